@@ -1,0 +1,86 @@
+// Package xcp holds the senders that follow routers' feedback: window, rate and
+// rpl. Equation numbers are those of Hsiao and Hwang (2006).
+//
+// Each is a law, which turns a grant into a plan. What they share is here: the
+// feedback, the request, and the guard that keeps them safe where routers are
+// missing or are not the bottleneck.
+package xcp
+
+import (
+	"github.com/rplxcp/xcp/internal/cc"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// initialPackets is the first grant, in packets an RTT.
+const initialPackets = 2
+
+// A law keeps a flow's grant.
+type law interface {
+	grant(path cc.Path) unit.Rate
+	// setGrant raises a grant that is below the law's floor.
+	setGrant(path cc.Path, grant unit.Rate)
+	// plan fills in Rate, Reserved, InFlight and Layer.
+	plan(path cc.Path) cc.Plan
+}
+
+type control struct {
+	law   law
+	want  unit.Rate // the most that the flow can use
+	guard guard
+	idle  bool // the last round left some of the grant unused
+}
+
+func (c *control) Start(now unit.Time, path cc.Path) {
+	c.guard = newGuard(now)
+	c.set(path, (initialPackets * path.Size).Per(path.RTT))
+}
+
+func (c *control) OnReport(now unit.Time, path cc.Path, report cc.Report) {
+	grant := c.law.grant(path)
+	c.guard.onReport(now, path, report, load{
+		sending: c.Plan(path).Rate,
+		granted: grant,
+		wanting: !c.idle && c.guard.ceiling(path) < c.want,
+	})
+	if report.Routed {
+		c.set(path, grant+report.Feedback)
+	} else {
+		c.set(path, c.guard.ceiling(path))
+	}
+}
+
+func (c *control) OnTimeout(now unit.Time, path cc.Path) {
+	c.guard.onTimeout(now, path)
+	c.set(path, c.law.grant(path)/2)
+}
+
+// OnRound gives up half of what went unused, since the routers have seen it
+// unused and given it to others.
+func (c *control) OnRound(path cc.Path, used float64) {
+	if c.idle = used < 1; c.idle {
+		kept := (1 + used) / 2
+		c.guard.shrink(path, kept)
+		c.set(path, c.law.grant(path)*unit.Rate(kept))
+	}
+}
+
+func (c *control) Plan(path cc.Path) cc.Plan {
+	plan := c.law.plan(path)
+	// The laws' floors give way to the sender's own link, and to safety.
+	limit := c.limit(path)
+	plan.Rate = min(plan.Rate, limit)
+	if !c.idle {
+		plan.Request = max(limit-c.law.grant(path), 0)
+	}
+	if c.guard.fallback {
+		plan.Fallback = true
+		plan.InFlight = windowInFlight(path, c.guard.ceiling(path))
+	}
+	return plan
+}
+
+func (c *control) set(path cc.Path, grant unit.Rate) {
+	c.law.setGrant(path, min(grant, c.limit(path)))
+}
+
+func (c *control) limit(path cc.Path) unit.Rate { return min(c.want, c.guard.ceiling(path)) }

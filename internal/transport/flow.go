@@ -1,0 +1,125 @@
+package transport
+
+import (
+	"time"
+
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/wire"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// A Flow is what a Receiver keeps of one sender.
+type Flow struct {
+	Peer Peer
+
+	id     wire.ID
+	heard  unit.Time
+	closed bool
+
+	sequence sequenceWindow
+	delay    delayMeter
+	totals   wire.Totals
+	newest   wire.Frame // the Data frame to echo
+	arrival  unit.Time  // of that frame
+
+	pending  bool      // packets wait to be reported
+	reported unit.Time // when the last report left
+	returned int64     // totals.Feedback then
+
+	timer unit.Time // its place in the Receiver's heap: no later than deadline()
+	index int
+}
+
+// FlowStats is a receiver's account of a flow so far.
+type FlowStats struct {
+	Packets, Lost, Marked int64
+	Bytes                 unit.Bytes
+
+	Layer     int
+	Delay     time.Duration // the mean one-way trip time, above the least seen
+	Deviation time.Duration // its deviation (eq. 26)
+	// PeakDeviation is the highest Deviation since the last TakeStats.
+	PeakDeviation time.Duration
+}
+
+func newFlow(now unit.Time, peer Peer, id wire.ID) *Flow {
+	return &Flow{Peer: peer, id: id, heard: now, reported: now.Add(-wire.MaxPeriod), timer: now.Add(expiry)}
+}
+
+// onData counts a packet, and reports whether a report is due.
+func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.Frame) bool {
+	fresh, newest := f.sequence.add(frame.Sequence)
+	if !fresh {
+		return false
+	}
+	f.heard, f.pending = now, true
+	f.totals.Packets++
+	f.totals.Bytes += uint64(len(d.Data)) + uint64(Envelope(d.Remote.Addr().Is4()))
+	if d.Congested {
+		f.totals.Marked++
+	}
+	// Where no router has been, Delta is still the sender's own request.
+	if h.Limiter != 0 {
+		f.totals.Feedback += int64(h.Delta) // eq. 5
+	}
+	f.delay.add(wire.StampOf(d.Arrival) - frame.Stamp)
+	if newest {
+		f.newest, f.arrival, f.totals.Limiter = *frame, d.Arrival, h.Limiter
+	}
+	return now >= f.deadline()
+}
+
+// Envelope returns the length of the IP and UDP headers.
+func Envelope(ipv4 bool) unit.Bytes {
+	if ipv4 {
+		return EnvelopeIPv4
+	}
+	return EnvelopeIPv6
+}
+
+// close takes the number of packets that the sender sent.
+func (f *Flow) close(now unit.Time, sent uint32) {
+	f.closed, f.pending, f.heard = true, false, now
+	f.sequence.expect(sent)
+}
+
+// deadline returns when to report, or else when to forget the flow.
+func (f *Flow) deadline() unit.Time {
+	switch {
+	case f.pending:
+		return f.reported.Add(f.newest.Period)
+	case f.closed:
+		return f.heard.Add(linger)
+	}
+	return f.heard.Add(expiry)
+}
+
+func (f *Flow) report(now unit.Time, kind wire.Kind, buffer []byte) []byte {
+	h := header.Header{Format: header.Minimal, Reverse: unit.Rate(f.totals.Feedback - f.returned)}
+	frame := wire.Frame{Kind: kind, ID: f.id, Sequence: f.newest.Sequence, Stamp: f.newest.Stamp, Offset: f.newest.Offset}
+	f.totals.Arrival, f.totals.Held, f.totals.Deviation = wire.StampOf(f.arrival), now.Sub(f.arrival), f.delay.deviation
+	f.pending, f.reported, f.returned = false, now, f.totals.Feedback
+	return f.totals.Append(frame.Append(buffer[:0], &h))
+}
+
+// Closed reports whether the sender said that it had finished.
+func (f *Flow) Closed() bool { return f.closed }
+
+// Heard returns when the sender was last heard from.
+func (f *Flow) Heard() unit.Time { return f.heard }
+
+// TakeStats returns the account so far, and starts a new peak.
+func (f *Flow) TakeStats() FlowStats {
+	packets, peak := int64(f.totals.Packets), f.delay.peak
+	f.delay.peak = 0
+	return FlowStats{
+		Packets:       packets,
+		Lost:          f.sequence.next - packets,
+		Marked:        int64(f.totals.Marked),
+		Bytes:         unit.Bytes(f.totals.Bytes),
+		Layer:         int(f.newest.Layer),
+		Delay:         f.delay.mean - f.delay.least,
+		Deviation:     f.delay.deviation,
+		PeakDeviation: peak,
+	}
+}

@@ -1,0 +1,249 @@
+// Package transport is the two ends of a flow: the handshake, pacing, reports
+// and timeouts around a congestion control.
+//
+// Both ends are pure. A driver gives them the time and the datagrams that
+// arrive, sends the ones that they return, and calls again at their Deadline.
+package transport
+
+import (
+	"errors"
+	"time"
+
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/cc"
+	"github.com/rplxcp/xcp/internal/wire"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// The ways in which a flow fails.
+var (
+	ErrNoAnswer = errors.New("the receiver did not answer")
+	ErrBusy     = errors.New("the receiver has no room for another flow")
+	ErrVanished = errors.New("the receiver has stopped answering")
+)
+
+// The IP and UDP headers around a datagram.
+const (
+	EnvelopeIPv4 unit.Bytes = 20 + 8
+	EnvelopeIPv6 unit.Bytes = 40 + 8
+)
+
+const (
+	// patience is how long a sender waits to hear from its receiver.
+	patience = 10 * time.Second
+	// helloEvery repeats an unanswered Hello, and keepAlive an idle flow's.
+	helloEvery = 500 * time.Millisecond
+	keepAlive  = 2 * time.Second
+	closeTries = 3
+)
+
+// SenderConfig describes a flow.
+type SenderConfig struct {
+	Control  cc.Control
+	Size     unit.Bytes // of a whole IP packet
+	Envelope unit.Bytes // the part of Size that the kernel adds
+	Period   float64    // t_d, in RTTs
+	Nonce    wire.ID    // random
+}
+
+type phase uint8
+
+const (
+	connecting phase = iota
+	sending
+	closing
+	finished
+)
+
+// A Sender is the sending end of a flow.
+type Sender struct {
+	config SenderConfig
+	phase  phase
+	err    error
+	id     wire.ID
+
+	retry unit.Time // of the next Hello or Close
+	tries int       // Closes sent
+	heard unit.Time // when the receiver last answered, or last owed nothing
+
+	rtt    rttEstimator
+	path   cc.Path
+	plan   cc.Plan
+	pacer  pacer
+	usage  usage
+	flight flight
+	paused bool
+
+	bottleneck header.Tag
+	stats      SenderStats
+}
+
+// SenderStats is a sender's account of its flow so far.
+type SenderStats struct {
+	Packets      int64
+	Bytes        unit.Bytes
+	Lost         int64
+	LayerChanges int64
+
+	// As the receiver last reported:
+	Received      int64
+	ReceivedBytes unit.Bytes
+	Deviation     time.Duration
+
+	// Now:
+	RTT  time.Duration
+	Plan cc.Plan
+}
+
+// NewSender returns a sender that will start its handshake at the given time.
+func NewSender(start unit.Time, config SenderConfig) *Sender {
+	return &Sender{config: config, retry: start, heard: start, path: cc.Path{Size: config.Size}}
+}
+
+// Next returns a datagram to send now, built in buffer, or nil. Call it until
+// it returns nil, after each Receive and at each Deadline. buffer must hold a
+// whole packet; what lies past the framing is sent as it is.
+func (s *Sender) Next(now unit.Time, buffer []byte) []byte {
+	switch {
+	case s.phase == sending:
+		return s.nextWhileSending(now, buffer)
+	case s.phase == finished || now < s.retry:
+	case s.phase == connecting && now.Sub(s.heard) >= patience:
+		s.finish(ErrNoAnswer)
+	case s.phase == connecting:
+		s.retry = now.Add(helloEvery)
+		return s.control(now, buffer, wire.Hello, s.config.Nonce)
+	case s.tries == closeTries:
+		s.finish(nil) // the data has been sent, and only the last count is missing
+	default:
+		s.tries++
+		s.retry = now.Add(s.timeout())
+		return s.control(now, buffer, wire.Close, s.id)
+	}
+	return nil
+}
+
+func (s *Sender) nextWhileSending(now unit.Time, buffer []byte) []byte {
+	if now >= s.flight.overdue {
+		s.onTimeout(now)
+	}
+	if now >= s.usage.end {
+		s.config.Control.OnRound(s.path, s.usage.finish(now, s.path.RTT, s.paused))
+		s.replan(now)
+	}
+	switch {
+	case s.phase != sending:
+	case s.paused && now >= s.retry:
+		s.retry = now.Add(keepAlive)
+		return s.control(now, buffer, wire.Hello, s.config.Nonce)
+	case s.maySend() && now >= s.pacer.next:
+		return s.data(now, buffer)
+	}
+	return nil
+}
+
+func (s *Sender) maySend() bool { return !s.paused && s.flight.bytes() < s.plan.InFlight }
+
+func (s *Sender) data(now unit.Time, buffer []byte) []byte {
+	size, plan := s.path.Size, &s.plan
+	spacing := plan.Rate.TimeFor(size)
+	// Batched reports lengthen the loop by half their period, and the routers
+	// must know that to stay stable.
+	loop := s.path.RTT + s.path.Period/2
+	x := s.usage.spend(now, spacing, loop)
+	h := header.Header{
+		Format:     header.Extended,
+		X:          x,
+		RTT:        loop,
+		Delta:      plan.Request * unit.Rate(min(float64(x)/float64(loop), 1)),
+		Reserved:   plan.Reserved.Over(spacing), // Δs = s(G/c − 1)
+		Bottleneck: s.bottleneck,
+	}
+	if s.flight.overdue == unit.Never {
+		s.flight.overdue = now.Add(s.timeout() + spacing)
+	}
+	if s.flight.settled() {
+		s.heard = now
+	}
+	s.flight.add(size)
+	s.pacer.sent(now, spacing, s.path.RTT)
+	frame := wire.Frame{
+		Kind:     wire.Data,
+		Layer:    uint8(plan.Layer),
+		Period:   s.path.Period,
+		ID:       s.id,
+		Sequence: uint32(s.flight.packets - 1),
+		Stamp:    wire.StampOf(now),
+		Offset:   uint32(s.flight.sent),
+	}
+	frame.Append(buffer[:0], &h)
+	return buffer[:size-s.config.Envelope]
+}
+
+func (s *Sender) control(now unit.Time, buffer []byte, kind wire.Kind, id wire.ID) []byte {
+	frame := wire.Frame{Kind: kind, ID: id, Sequence: uint32(s.flight.packets), Stamp: wire.StampOf(now)}
+	return frame.Append(buffer[:0], &header.Header{Format: header.Minimal})
+}
+
+// Deadline returns when Next must be called if nothing arrives before.
+func (s *Sender) Deadline() unit.Time {
+	switch {
+	case s.phase == finished:
+		return unit.Never
+	case s.phase != sending:
+		return s.retry
+	}
+	deadline := min(s.flight.overdue, s.usage.end)
+	if s.paused {
+		deadline = min(deadline, s.retry)
+	}
+	if s.maySend() {
+		deadline = min(deadline, s.pacer.next)
+	}
+	return deadline
+}
+
+// Pause says whether the application has run out of things to send.
+func (s *Sender) Pause(now unit.Time, paused bool) {
+	if paused == s.paused {
+		return
+	}
+	s.paused = paused
+	s.usage.idled = true
+	s.pacer.forgo(now)
+	if s.phase == sending {
+		s.retry, s.heard = now.Add(keepAlive), now
+	}
+}
+
+// Shrink lowers the packet size, to fit a path's MTU.
+func (s *Sender) Shrink(size unit.Bytes) { s.path.Size = min(s.path.Size, size) }
+
+// Close stops the data, and asks the receiver for its last count.
+func (s *Sender) Close(now unit.Time) {
+	switch s.phase {
+	case connecting:
+		s.finish(ErrNoAnswer)
+	case sending:
+		s.phase, s.retry, s.plan = closing, now, cc.Plan{Fallback: s.plan.Fallback}
+	case closing, finished:
+	}
+}
+
+func (s *Sender) finish(err error) {
+	s.phase, s.err, s.plan = finished, err, cc.Plan{Fallback: s.plan.Fallback}
+}
+
+// Connected reports whether the receiver has accepted the flow.
+func (s *Sender) Connected() bool { return s.rtt.smoothed != 0 }
+
+// Finished reports whether the flow is over, and why if it failed.
+func (s *Sender) Finished() (bool, error) { return s.phase == finished, s.err }
+
+// Stats returns the account so far.
+func (s *Sender) Stats() SenderStats {
+	stats := s.stats
+	stats.Packets, stats.Bytes = s.flight.packets, s.flight.sent
+	stats.RTT, stats.Plan = s.rtt.smoothed, s.plan
+	return stats
+}
