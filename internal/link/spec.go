@@ -1,0 +1,123 @@
+// Package link describes a link, and builds its two parts: the port that sends
+// into it, and the wire that delays and loses packets after that. The router,
+// the testbed and the simulator all build from these descriptions.
+package link
+
+import (
+	"errors"
+	"time"
+
+	"github.com/rplxcp/xcp/control"
+	"github.com/rplxcp/xcp/dataplane"
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/notation"
+	"github.com/rplxcp/xcp/queue"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// A Discipline is a kind of queue, with its controller if it has one.
+type Discipline string
+
+// The disciplines.
+const (
+	XCP      Discipline = "xcp"
+	DropTail Discipline = "droptail"
+	RED      Discipline = "red"
+	FQCoDel  Discipline = "fq_codel"
+)
+
+// ParseDiscipline reads a discipline's name.
+func ParseDiscipline(text string) (Discipline, error) {
+	return notation.Choice(text, XCP, DropTail, RED, FQCoDel)
+}
+
+// A Drain says which queue the controller drains.
+type Drain string
+
+// The two choices: eq. 1's Q_end, and the original XCP's Q_min.
+const (
+	QueueEnd Drain = "qend"
+	QueueMin Drain = "qmin"
+)
+
+// ParseDrain reads a Drain's name.
+func ParseDrain(text string) (Drain, error) { return notation.Choice(text, QueueEnd, QueueMin) }
+
+// ParseGain reads α or β.
+func ParseGain(text string) (float64, error) {
+	gain, err := notation.Number(text)
+	if err == nil && gain == 0 {
+		err = errors.New("a gain must be above 0")
+	}
+	return gain, err
+}
+
+// Capacity is a link's rate over time.
+type Capacity interface {
+	// Mean returns the mean rate from one time to a later one.
+	Mean(from, to unit.Time) unit.Rate
+	// Typical returns one rate to size queues by.
+	Typical() unit.Rate
+
+	newLink() queue.Link
+}
+
+// A Spec describes a port.
+type Spec struct {
+	Capacity   Capacity
+	Discipline Discipline
+	Limit      queue.Limit // zero is DefaultLimit
+	Overhead   unit.Bytes
+	UDPPort    uint16
+
+	// For the controller. Zero gains are the defaults.
+	Alpha, Beta float64
+	Drain       Drain
+}
+
+// DefaultLimit holds 100 ms of full-sized packets, within bounds.
+func DefaultLimit(rate unit.Rate) queue.Limit {
+	const fullPacket, least, most = 1500, 150, 10_000
+	return queue.Limit{Packets: int(min(max(rate.Over(100*time.Millisecond)/fullPacket, least), most))}
+}
+
+// EffectiveLimit returns the limit that a port will have.
+func (s *Spec) EffectiveLimit() queue.Limit {
+	if s.Limit == (queue.Limit{}) {
+		return DefaultLimit(s.Capacity.Typical())
+	}
+	return s.Limit
+}
+
+// Check reports gains that the controller would refuse.
+func (s *Spec) Check() error {
+	_, err := s.newController(0, 0)
+	return err
+}
+
+// Build makes the parts of a port. seed picks its tag and its random choices.
+func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
+	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: s.UDPPort}
+	var err error
+	switch limit := s.EffectiveLimit(); s.Discipline {
+	case XCP:
+		config.Queue = queue.NewFIFO(limit)
+		config.Controller, err = s.newController(now, seed)
+	case DropTail:
+		config.Queue = queue.NewFIFO(limit)
+	case RED:
+		config.Queue = queue.NewRED(limit, s.Capacity.Typical(), seed)
+	case FQCoDel:
+		config.Queue = queue.NewFQCoDel(limit, seed)
+	}
+	return config, err
+}
+
+func (s *Spec) newController(now unit.Time, seed uint64) (*control.XCP, error) {
+	return control.NewXCP(now, s.Capacity.Mean(now, now.Add(time.Second)), control.Config{
+		Tag:      header.Tag(seed%0xffff + 1),
+		Alpha:    s.Alpha,
+		Beta:     s.Beta,
+		QueueMin: s.Drain == QueueMin,
+	})
+}

@@ -1,0 +1,145 @@
+package result
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rplxcp/xcp/internal/scenario"
+	"github.com/rplxcp/xcp/internal/scheme"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/internal/version"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// Result computes the run's figures. The Recorder must not be used after.
+func (r *Recorder) Result(mode Mode) *Result {
+	s := r.scenario
+	res := &Result{
+		Version: Version, Mode: mode,
+		Name: s.Name, Description: s.Description, Label: s.Label, Settings: s.Settings, Seed: s.Seed,
+		Duration: r.grid.end, MeasureFrom: r.grid.steadyFrom, Sample: r.grid.step,
+		Scenario: s.Text, Versions: Versions{version.Program(), version.Kernel()},
+	}
+	carries := make([]bool, len(r.hops))
+	for i := range s.Flows {
+		for _, hop := range s.Flows[i].Route {
+			carries[hop] = true
+		}
+	}
+	for i, l := range s.Links {
+		hop := scenario.Forward(i)
+		res.Links = append(res.Links, Link{
+			Name: l.Name, From: s.Routers[l.From], To: s.Routers[l.To], Queue: l.Port.Discipline,
+			Direction: r.hops[hop].figures(true),
+			Reverse:   r.hops[hop.Back()].figures(carries[hop.Back()]),
+		})
+	}
+	r.recordShares()
+	changes := changeTimes(s)
+	for i := range s.Flows {
+		res.Flows = append(res.Flows, r.flowFigures(i, changes))
+	}
+	res.Jain, res.WorstFairness = fairness(s, res.Flows)
+	return res
+}
+
+func (h *hopRecord) figures(withSeries bool) Direction {
+	total := h.total.Result()
+	d := Direction{
+		Capacity: total.Capacity, Utilization: total.Utilization,
+		Drops: total.Drops, SteadyDrops: int64(math.Round(h.steadyDrops)), Marks: total.Marks,
+		QueuePackets: total.QueuePackets, QueueDelay: total.QueueDelay,
+	}
+	d.QueuePackets.Max, d.QueueDelay.Max = h.maxQueue, h.maxDelay
+	if s := &h.series; withSeries {
+		round(0, s.Capacity, s.Rate, s.Reserved, s.Phi)
+		round(3, s.Queue, s.QueueDelay, s.Drops)
+		d.Series = s
+	}
+	return d
+}
+
+func (r *Recorder) flowFigures(i int, changes []unit.Time) Flow {
+	spec, record := &r.scenario.Flows[i], &r.flows[i]
+	f := Flow{
+		Name: spec.Name, CC: spec.CC,
+		Start: spec.Start.Seconds(), Stop: spec.Stop.Seconds(), BaseRTT: stats.MillisOf(spec.RTT),
+
+		Rate:     stats.BpsOf(unit.Rate(record.bytes / (r.grid.end - r.grid.steadyFrom))),
+		Share:    r.steadyShare(spec, record.series.Share),
+		Loss:     stats.Fraction(record.lost, record.lost+record.received),
+		Converge: r.convergence(spec, &record.series, changes),
+
+		RTT:           stats.Millis(stats.Round(stats.Fraction(record.rttSum, record.rttTime), 3)),
+		PeakDeviation: record.peakDeviation,
+
+		Layer:              record.layer,
+		LayerChanges:       record.allLayerChanges,
+		SteadyLayerChanges: int64(math.Round(record.layerChanges)),
+		Series:             record.series,
+	}
+	if record.received == 0 && record.sent > 0 {
+		f.Loss = 1
+	}
+	round(0, f.Series.Rate, f.Series.Sent, f.Series.Share, f.Series.Reserved)
+	round(3, f.Series.LayerChanges)
+	return f
+}
+
+func round(decimals int, series ...Series) {
+	for _, s := range series {
+		for i := range s {
+			s[i] = stats.Round(s[i], decimals)
+		}
+	}
+}
+
+// target returns what a flow should send, given its max-min share in a series.
+func target(spec *scenario.Flow, share float64) unit.Rate {
+	if share == 0 {
+		return 0
+	}
+	return spec.Fit(stats.Bps(share).Rate())
+}
+
+func (r *Recorder) steadyShare(spec *scenario.Flow, shares Series) stats.Bps {
+	var mean unit.Rate
+	for o := range r.grid.overlaps(stats.Period{Start: r.grid.steadyFrom, End: r.grid.end}) {
+		mean += target(spec, shares.At(o.step)) * unit.Rate(o.ofSample)
+	}
+	return stats.BpsOf(mean)
+}
+
+// fairness returns Jain's index (eq. 27), and the least of any flow's rate over
+// its share. Both leave out unresponsive flows. The index compares flows that
+// ran throughout the steady state, or if none did, those that ran in it at all.
+func fairness(s *scenario.Scenario, flows []Flow) (jain, worst float64) {
+	var throughout, sometimes, ratios []float64
+	for i, f := range flows {
+		if f.CC == scheme.UDP || f.Share == 0 {
+			continue
+		}
+		sometimes = append(sometimes, float64(f.Rate))
+		if active, until := s.Flows[i].At(unit.Time(s.MeasureFrom)); active && until >= unit.Time(s.Duration) {
+			throughout = append(throughout, float64(f.Rate))
+		}
+		ratios = append(ratios, stats.Fraction(f.Rate, f.Share))
+	}
+	if len(ratios) == 0 {
+		return 0, 0
+	}
+	if len(throughout) == 0 {
+		throughout = sometimes
+	}
+	return Jain(throughout), slices.Min(ratios)
+}
+
+// Jain returns (Σr)²/(nΣr²).
+func Jain(rates []float64) float64 {
+	var sum, squares float64
+	for _, r := range rates {
+		sum += r
+		squares += r * r
+	}
+	return stats.Fraction(sum*sum, float64(len(rates))*squares)
+}

@@ -1,0 +1,60 @@
+package result
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+)
+
+// FileName is the name of a result in its folder.
+const FileName = "result.json"
+
+// maxFile is several times the result of the largest scenario.
+const maxFile = 512 << 20
+
+// Write writes r as JSON.
+func (r *Result) Write(w io.Writer) error { return json.NewEncoder(w).Encode(r) }
+
+// Read reads a result file.
+func Read(path string) (*Result, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	if !info.Mode().IsRegular() || info.Size() > maxFile {
+		return nil, fmt.Errorf("%s is not a plain file of at most %d MiB", path, maxFile>>20)
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	r, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return r, nil
+}
+
+// Parse reads a result's JSON.
+func Parse(data []byte) (*Result, error) {
+	// The version first, since another's keys may have other types.
+	var head struct {
+		Version int `json:"version"`
+	}
+	if err := json.Unmarshal(data, &head); err != nil {
+		return nil, fmt.Errorf("not a result of xcplab: %w", err)
+	}
+	if head.Version > Version {
+		return nil, fmt.Errorf("the result is of version %d, and this xcplab reads version %d", head.Version, Version)
+	}
+	r := new(Result)
+	if err := json.Unmarshal(data, r); err != nil {
+		return nil, fmt.Errorf("not a result of xcplab: %w", err)
+	}
+	if r.Version < 1 || len(r.Links) == 0 || len(r.Flows) == 0 {
+		return nil, errors.New("not a result of xcplab: it has no version, links or flows")
+	}
+	return r, nil
+}

@@ -1,0 +1,103 @@
+package result
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rplxcp/xcp/internal/scenario"
+	"github.com/rplxcp/xcp/internal/scheme"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// recordShares gives each flow its max-min share at each step.
+func (r *Recorder) recordShares() {
+	s := r.scenario
+	var wasActive []bool
+	var wasCapacity, shares []unit.Rate
+	for step := range r.grid.steps {
+		from := unit.Time(s.Sample) * unit.Time(step)
+		to := min(from.Add(s.Sample), unit.Time(s.Duration))
+		active, capacity := make([]bool, len(s.Flows)), make([]unit.Rate, len(r.hops))
+		for i := range s.Flows {
+			active[i], _ = s.Flows[i].At((from + to) / 2)
+		}
+		for hop := range capacity {
+			capacity[hop] = s.Links[scenario.Hop(hop).Link()].Port.Capacity.Mean(from, to)
+		}
+		if !slices.Equal(active, wasActive) || !slices.Equal(capacity, wasCapacity) {
+			shares, wasActive, wasCapacity = MaxMin(s, active, capacity), active, capacity
+		}
+		for i, share := range shares {
+			overlap{step: step, steps: r.grid.steps}.peak(&r.flows[i].series.Share, share.Bits())
+		}
+	}
+}
+
+// MaxMin returns the max-min fair rate of each active flow, given each hop's
+// capacity. Unresponsive flows take their mean rate first. The others rise
+// together, and each stops at its own maximum or when a hop of its route fills.
+func MaxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Rate {
+	w := filling{s: s, shares: make([]unit.Rate, len(s.Flows)), spare: slices.Clone(capacity)}
+	var rising []int
+	for i := range s.Flows {
+		switch f := &s.Flows[i]; {
+		case !active[i]:
+		case f.CC == scheme.UDP:
+			w.fix(i, f.Rate*unit.Rate(f.Bursts.Duty()))
+		default:
+			rising = append(rising, i)
+		}
+	}
+	for len(rising) > 0 {
+		levels := w.levels(rising)
+		lowest := slices.Min(levels)
+		before := len(rising)
+		// Flows that want no more than that leave room, so they go first.
+		rising = slices.DeleteFunc(rising, func(i int) bool {
+			demand := s.Flows[i].Fit(s.Flows[i].MaxRate)
+			return demand <= lowest && w.fix(i, demand)
+		})
+		if len(rising) == before {
+			rising = slices.DeleteFunc(rising, func(i int) bool {
+				full := slices.ContainsFunc(s.Flows[i].Route, func(hop scenario.Hop) bool { return levels[hop] == lowest })
+				return full && w.fix(i, lowest)
+			})
+		}
+	}
+	return w.shares
+}
+
+type filling struct {
+	s             *scenario.Scenario
+	shares, spare []unit.Rate
+}
+
+// cost is what a flow takes of a hop for each unit of its rate, with framing.
+func (w *filling) cost(f *scenario.Flow, hop scenario.Hop) unit.Rate {
+	return 1 + unit.Rate(w.s.Links[hop.Link()].Port.Overhead)/unit.Rate(f.Size)
+}
+
+// levels returns the rate at which the rising flows would fill each hop.
+func (w *filling) levels(rising []int) []unit.Rate {
+	levels := make([]unit.Rate, len(w.spare))
+	for _, i := range rising {
+		for _, hop := range w.s.Flows[i].Route {
+			levels[hop] += w.cost(&w.s.Flows[i], hop)
+		}
+	}
+	for hop, load := range levels {
+		if levels[hop] = unit.Rate(math.Inf(1)); load > 0 {
+			levels[hop] = max(w.spare[hop], 0) / load
+		}
+	}
+	return levels
+}
+
+// fix settles a flow's share. It returns true, for use in a filter.
+func (w *filling) fix(i int, share unit.Rate) bool {
+	w.shares[i] = share
+	for _, hop := range w.s.Flows[i].Route {
+		w.spare[hop] -= share * w.cost(&w.s.Flows[i], hop)
+	}
+	return true
+}

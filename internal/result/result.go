@@ -1,0 +1,172 @@
+// Package result turns the samples of a run into its figures, and stores them.
+// docs/results.md defines each key of result.json.
+package result
+
+import (
+	"github.com/rplxcp/xcp/internal/link"
+	"github.com/rplxcp/xcp/internal/scenario"
+	"github.com/rplxcp/xcp/internal/scheme"
+	"github.com/rplxcp/xcp/internal/stats"
+)
+
+// Version is the version of the file format.
+const Version = 1
+
+// Mode says how a scenario was run.
+type Mode string
+
+// The modes are named after xcplab's commands.
+const (
+	Namespaces Mode = "run"
+	Simulated  Mode = "sim"
+)
+
+// A Result is one run.
+type Result struct {
+	Version     int                `json:"version"`
+	Mode        Mode               `json:"mode"`
+	Name        string             `json:"name"`
+	Description string             `json:"description,omitempty"`
+	Label       string             `json:"label,omitempty"`
+	Settings    []scenario.Setting `json:"settings,omitempty"`
+	Seed        uint64             `json:"seed"`
+
+	Duration    float64 `json:"duration_s"`
+	MeasureFrom float64 `json:"measure_from_s"`
+	Sample      float64 `json:"sample_s"`
+
+	// Unreliable says that the machine did not keep up, and Warnings says how.
+	Unreliable bool     `json:"unreliable"`
+	Warnings   []string `json:"warnings,omitempty"`
+
+	Jain          float64 `json:"jain"`
+	WorstFairness float64 `json:"worst_fairness"`
+
+	Links []Link `json:"links"`
+	Flows []Flow `json:"flows"`
+
+	Scenario string   `json:"scenario"`
+	Versions Versions `json:"versions"`
+}
+
+// Versions says what made a result.
+type Versions struct {
+	Program string `json:"xcplab"`
+	Kernel  string `json:"kernel"`
+}
+
+// A Link holds the figures of its From-to-To direction, and those of the other.
+type Link struct {
+	Name  string          `json:"name"`
+	From  string          `json:"from"`
+	To    string          `json:"to"`
+	Queue link.Discipline `json:"queue"`
+	Direction
+	Reverse Direction `json:"reverse"`
+}
+
+// A Direction holds the figures of one way over a link. Counts and maxima cover
+// the whole run, and the rest the steady state.
+type Direction struct {
+	Capacity     stats.Bps          `json:"capacity_bps"`
+	Utilization  float64            `json:"utilization"`
+	Drops        int64              `json:"drops"`
+	SteadyDrops  int64              `json:"steady_drops"`
+	Marks        int64              `json:"marks"`
+	QueuePackets stats.Distribution `json:"queue_packets"`
+	QueueDelay   stats.Distribution `json:"queue_delay_ms"`
+	// Series is nil for a reverse direction that carries only reports.
+	Series *LinkSeries `json:"series,omitempty"`
+}
+
+// A Series has a value for each step of Result.Sample, or is empty if they
+// would all be zero.
+type Series []float64
+
+// At returns the value of a step.
+func (s Series) At(i int) float64 {
+	if i >= len(s) {
+		return 0
+	}
+	return s[i]
+}
+
+// LinkSeries is a direction of a link over time.
+type LinkSeries struct {
+	Capacity   Series `json:"capacity_bps,omitempty"`
+	Rate       Series `json:"rate_bps,omitempty"`
+	Reserved   Series `json:"reserved_bps,omitempty"`
+	Phi        Series `json:"phi_bps,omitempty"`
+	Queue      Series `json:"queue_packets,omitempty"`
+	QueueMax   Series `json:"queue_packets_max,omitempty"`
+	QueueDelay Series `json:"queue_delay_ms,omitempty"`
+	Drops      Series `json:"drops,omitempty"`
+}
+
+// A Flow holds a flow's figures, over the steady state unless said otherwise.
+type Flow struct {
+	Name string      `json:"name"`
+	CC   scheme.Name `json:"cc"`
+
+	Start   float64      `json:"start_s"`
+	Stop    float64      `json:"stop_s"`
+	BaseRTT stats.Millis `json:"base_rtt_ms"`
+
+	Rate  stats.Bps `json:"rate_bps"`
+	Share stats.Bps `json:"share_bps"` // max-min; for a layered flow, the highest layer that fits that
+	Loss  float64   `json:"loss"`
+	// Converge is nil if the flow never reached its share and stayed there.
+	Converge *float64 `json:"converge_rtts"`
+
+	RTT           stats.Millis `json:"rtt_ms"`
+	PeakDeviation stats.Millis `json:"rott_deviation_max_ms"` // over the whole run
+
+	Layer              int   `json:"layer"`         // at the end
+	LayerChanges       int64 `json:"layer_changes"` // over the whole run
+	SteadyLayerChanges int64 `json:"steady_layer_changes"`
+
+	Series FlowSeries `json:"series"`
+}
+
+// FlowSeries is a flow over time.
+type FlowSeries struct {
+	Rate         Series `json:"rate_bps,omitempty"` // as it arrived
+	Sent         Series `json:"sent_bps,omitempty"`
+	Share        Series `json:"share_bps,omitempty"` // max-min, before fitting a layer
+	Reserved     Series `json:"reserved_bps,omitempty"`
+	Layer        Series `json:"layer,omitempty"`
+	LayerChanges Series `json:"layer_changes,omitempty"`
+	RTT          Series `json:"rtt_ms,omitempty"`
+	Delay        Series `json:"delay_ms,omitempty"`
+	Deviation    Series `json:"rott_deviation_ms,omitempty"`
+}
+
+// Title names a run among others.
+func (r *Result) Title() string {
+	if r.Label == "" {
+		return r.Name
+	}
+	return r.Name + " " + r.Label
+}
+
+// A Loaded is a direction of a link that has series.
+type Loaded struct {
+	Name string
+	*Direction
+}
+
+// Loaded lists every link's From-to-To direction, and each reverse one that
+// carries a flow.
+func (r *Result) Loaded() []Loaded {
+	var loaded []Loaded
+	for i := range r.Links {
+		l := &r.Links[i]
+		if l.Series != nil {
+			loaded = append(loaded, Loaded{l.Name, &l.Direction})
+		}
+		if l.Reverse.Series != nil {
+			loaded = append(loaded, Loaded{l.Name + " (reverse)", &l.Reverse})
+		}
+	}
+	return loaded
+}

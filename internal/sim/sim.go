@@ -1,0 +1,109 @@
+// Package sim runs a scenario in virtual time.
+//
+// It holds no algorithm. It moves real IP packets between the same ports, wires,
+// senders and receivers that the programs drive in real time, and measures them
+// with the same meters.
+package sim
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rplxcp/xcp/internal/capture"
+	"github.com/rplxcp/xcp/internal/result"
+	"github.com/rplxcp/xcp/internal/scenario"
+	"github.com/rplxcp/xcp/queue"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// eventsPerCheck is how many events pass between looks at the context.
+const eventsPerCheck = 1 << 16
+
+// Check reports what a scenario has that cannot be simulated.
+func Check(s *scenario.Scenario) error {
+	for i := range s.Flows {
+		if f := &s.Flows[i]; f.CC.TCP() {
+			return fmt.Errorf(`flow %s uses the kernel's %s, which cannot be simulated: use "xcplab run"`, f.Name, f.CC)
+		}
+	}
+	return nil
+}
+
+// Run simulates a scenario. captures is nil, or holds a writer for each link.
+func Run(ctx context.Context, s *scenario.Scenario, captures []*capture.Writer) (*result.Result, error) {
+	if err := Check(s); err != nil {
+		return nil, err
+	}
+	n := &network{scenario: s, recorder: result.NewRecorder(s), pools: map[unit.Bytes]*pool{}}
+	for h := range scenario.Hop(2 * len(s.Links)) {
+		if err := n.addHop(h); err != nil {
+			return nil, err
+		}
+		if captures != nil {
+			n.hops[h].wire.capture = captures[h.Link()]
+		}
+	}
+	for i := range s.Flows {
+		n.addFlow(i)
+	}
+	for now, end := unit.Time(0), unit.Time(s.Duration); now < end; {
+		now = min(now.Add(s.Sample), end)
+		for done := false; !done; {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			done = n.runUntil(now, eventsPerCheck)
+		}
+		if err := n.sample(now); err != nil {
+			return nil, err
+		}
+	}
+	return n.recorder.Result(result.Simulated), nil
+}
+
+type network struct {
+	agenda
+	scenario *scenario.Scenario
+	recorder *result.Recorder
+	hops     []*hop
+	flows    []*flow
+	pools    map[unit.Bytes]*pool
+}
+
+func (n *network) sample(now unit.Time) error {
+	for i, h := range n.hops {
+		sample := h.port.Sample(now)
+		n.recorder.AddPort(scenario.Hop(i), &sample)
+	}
+	for _, f := range n.flows {
+		if err := f.sample(now); err != nil {
+			return fmt.Errorf("flow %s failed by %.1f s: %w", f.spec.Name, now.Seconds(), err)
+		}
+	}
+	return nil
+}
+
+// A stage is a place on a flow's way there and back.
+type stage interface {
+	take(now unit.Time, p *queue.Packet)
+}
+
+// A packet's ID holds its flow, and the index of its next stage.
+const stageBits = 12
+
+// forward hands a packet to its next stage.
+func (n *network) forward(now unit.Time, p *queue.Packet) {
+	next := n.flows[p.ID>>stageBits].stages[p.ID%(1<<stageBits)]
+	p.ID++
+	next.take(now, p)
+}
+
+// discard returns a packet to the pool that it came from.
+func (n *network) discard(p *queue.Packet) {
+	f := n.flows[p.ID>>stageBits]
+	if int(p.ID%(1<<stageBits)) <= f.turn {
+		f.data.put(p)
+	} else {
+		f.reports.put(p)
+	}
+}

@@ -1,0 +1,15 @@
+name: xcp-rate
+description: Six rate-based XCP flows fill a link and share it equally (Hsiao and Hwang 2006, Fig. 6)
+duration: 45s
+measure_from: 35s
+links:
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, limit: 150p}
+flows:
+  - name: rate
+    cc: rate
+    from: r1
+    to: r2
+    rtt: 120ms
+    start: [0s, 5s, 10s, 20s, 25s, 30s]
+    size: 1000
+    max_rate: 16mbit
