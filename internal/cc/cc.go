@@ -53,4 +53,5 @@ type Plan struct {
 	InFlight unit.Bytes // stop while this much is unreported
 	Layer    int        // the layers being sent; zero if the flow has none
 	Fallback bool       // no router guides the flow
+	Guarded  bool       // one does, but congestion elsewhere holds it back
 }

@@ -72,8 +72,8 @@ func (c *control) Plan(path cc.Path) cc.Plan {
 	if !c.idle {
 		plan.Request = max(limit-c.law.grant(path), 0)
 	}
-	if c.guard.fallback {
-		plan.Fallback = true
+	plan.Fallback, plan.Guarded = c.guard.fallback, !c.guard.fallback && c.guard.window != 0
+	if plan.Fallback {
 		plan.InFlight = windowInFlight(path, c.guard.ceiling(path))
 	}
 	return plan

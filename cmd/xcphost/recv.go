@@ -1,0 +1,37 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rplxcp/xcp/internal/agent"
+	"github.com/rplxcp/xcp/internal/cli"
+)
+
+func recvCommand() *cobra.Command {
+	var config agent.RecvConfig
+	var output cli.Output
+	var listen string
+	var port uint16
+
+	command := &cobra.Command{
+		Use:   "recv",
+		Short: "Receive flows from any number of senders, until interrupted",
+		Args:  cli.Args(0, 0, ""),
+	}
+	flags := command.Flags()
+	flags.StringVar(&listen, "listen", "", "the `ADDRESS` to receive on, as HOST, HOST:PORT or :PORT (default all, over IPv4 and IPv6)")
+	cli.PortFlag(flags, &port, "the UDP `PORT`, if --listen has none")
+	flags.BoolVarP(&config.OneOff, "one-off", "1", false, "exit when the first flows have ended")
+	output.AddFlags(flags, "1s")
+
+	command.RunE = func(c *cobra.Command, _ []string) (err error) {
+		if config.Listen, err = agent.ParseListen(listen, port); err != nil {
+			return cli.Usagef("--listen: %w", err)
+		}
+		return printing(output, func(o agent.Output) error {
+			config.Output = o
+			return agent.Recv(c.Context(), config)
+		})
+	}
+	return command
+}

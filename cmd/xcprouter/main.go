@@ -1,0 +1,14 @@
+// Command xcprouter makes a Linux interface an XCP bottleneck.
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rplxcp/xcp/internal/cli"
+)
+
+func main() {
+	root := &cobra.Command{Use: "xcprouter", Short: "An XCP and RPL-XCP router for Linux"}
+	root.AddCommand(runCommand(), decodeCommand())
+	cli.Main(root)
+}

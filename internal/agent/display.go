@@ -1,0 +1,165 @@
+package agent
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/rplxcp/xcp/internal/printer"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/unit"
+)
+
+const (
+	trafficHeading = "[ ID] Interval               Transfer        Bitrate"
+	separator      = "- - - - - - - - - - - - - - - - - - - - - - - - -"
+)
+
+// describeTraffic starts a line. Flow zero is the sum of them all.
+func describeTraffic(t *stats.Traffic) string {
+	id := "SUM"
+	if t.Flow != 0 {
+		id = fmt.Sprint(t.Flow)
+	}
+	return fmt.Sprintf("[%3s] %6.2f-%-6.2f sec  %12s  %13s", id, t.Start, t.End, scaled(float64(t.Bytes), 1024, "Bytes", "KMGT"), scaled(float64(t.Rate), 1000, "bit/s", "kMGT"))
+}
+
+// scaled writes v with three digits and a prefix.
+func scaled(v, step float64, name, prefixes string) string {
+	prefix := ""
+	for i := 0; v >= 999.5 && i < len(prefixes); i++ {
+		v, prefix = v/step, prefixes[i:i+1]
+	}
+	decimals := 0
+	if v < 9.995 {
+		decimals = 2
+	} else if v < 99.95 {
+		decimals = 1
+	}
+	return fmt.Sprintf("%.*f %s%s", decimals, v, prefix, name)
+}
+
+func describeLoss(lost, total int64) string {
+	return fmt.Sprintf("%d/%d (%g%%)", lost, total, stats.Round(100*stats.Fraction(lost, total), 2))
+}
+
+// A sendSummary is a whole flow, as both its ends counted it.
+type sendSummary struct {
+	stats.Sent
+	ReceivedPackets int64        `json:"received_packets"`
+	ReceivedBytes   unit.Bytes   `json:"received_bytes"`
+	ReceivedRate    stats.Bps    `json:"received_bps"`
+	Loss            float64      `json:"loss"`
+	Deviation       stats.Millis `json:"rott_deviation_ms"`
+}
+
+func summarize(f *sendFlow, start, end unit.Time) sendSummary {
+	account, whole := f.Stats(), stats.SendMeter{Since: start}
+	s := sendSummary{
+		Sent:            whole.Sample(end, account),
+		ReceivedPackets: account.Received,
+		ReceivedBytes:   account.ReceivedBytes,
+		ReceivedRate:    stats.BpsOf(account.ReceivedBytes.Per(max(end.Sub(start), 1))),
+		Loss:            stats.Fraction(account.Lost, account.Lost+account.Received),
+		Deviation:       stats.MillisOf(account.Deviation),
+	}
+	s.Event, s.Flow = stats.Summary, f.number
+	return s
+}
+
+type sendDisplay struct {
+	out     *printer.Printer
+	layered bool
+	headed  bool
+}
+
+func (d *sendDisplay) start(config *SendConfig) {
+	d.out.Text(fmt.Sprintf("Sending to %v with %s control, in packets of %d bytes", config.Peer, config.Settings.CC, config.Settings.Size))
+	d.out.Ready()
+}
+
+func (d *sendDisplay) interval(samples []stats.Sent) {
+	if len(samples) > 0 && !d.headed {
+		heading := trafficHeading + "    Lost         RTT"
+		if d.layered {
+			heading += "  Layer       Reserved"
+		}
+		d.out.Text(heading)
+		d.headed = true
+	}
+	var sum stats.Traffic
+	for _, s := range samples {
+		printer.Print(d.out, s, d.describe)
+		add(&sum, &s.Traffic)
+	}
+	if len(samples) > 1 {
+		d.out.Text(fmt.Sprintf("%s  %6d", describeTraffic(&sum), sum.Lost))
+	}
+}
+
+func (d *sendDisplay) describe(s stats.Sent) string {
+	line := fmt.Sprintf("%s  %6d  %7.2f ms", describeTraffic(&s.Traffic), s.Lost, s.RTT)
+	if d.layered {
+		line += fmt.Sprintf("  %5d  %13s", s.Layer, scaled(float64(s.Reserved), 1000, "bit/s", "kMGT"))
+	}
+	return line
+}
+
+func add(sum, t *stats.Traffic) {
+	sum.Period = t.Period
+	sum.Packets += t.Packets
+	sum.Bytes += t.Bytes
+	sum.Rate += t.Rate
+	sum.Lost += t.Lost
+}
+
+func (d *sendDisplay) summary(flows []sendSummary) {
+	if len(flows) == 0 {
+		return
+	}
+	d.out.Text(separator + "\n" + trafficHeading + "  Lost/Total")
+	var sum sendSummary
+	for _, s := range flows {
+		printer.Print(d.out, s, describeSummary)
+		add(&sum.Traffic, &s.Traffic)
+		sum.ReceivedPackets += s.ReceivedPackets
+		sum.ReceivedBytes += s.ReceivedBytes
+		sum.ReceivedRate += s.ReceivedRate
+	}
+	if len(flows) > 1 {
+		d.out.Text(describeSummary(sum))
+	}
+}
+
+func describeSummary(s sendSummary) string {
+	received := s.Traffic
+	received.Bytes, received.Rate = s.ReceivedBytes, s.ReceivedRate
+	return fmt.Sprintf("%s  %-20s sender\n%s  %-20s receiver",
+		describeTraffic(&s.Traffic), "", describeTraffic(&received), describeLoss(s.Lost, s.Lost+s.ReceivedPackets))
+}
+
+type recvLine struct {
+	stats.Received
+	Peer netip.AddrPort `json:"peer"`
+}
+
+func printAccepted(out *printer.Printer, number int, peer netip.AddrPort, first bool) {
+	out.Text(fmt.Sprintf("Accepted flow %d from %v", number, peer))
+	if first {
+		out.Text(trafficHeading + "   ROTT dev.  Layer  Lost/Total")
+	}
+}
+
+func printReceived(out *printer.Printer, line recvLine) {
+	printer.Print(out, line, func(l recvLine) string {
+		layer, role := "-", ""
+		if l.Layer > 0 {
+			layer = fmt.Sprint(l.Layer)
+		}
+		if l.Event == stats.Summary {
+			role = "receiver"
+		}
+		return strings.TrimSpace(fmt.Sprintf("%s  %7.3f ms  %5s  %-20s %s",
+			describeTraffic(&l.Traffic), l.Deviation, layer, describeLoss(l.Lost, l.Lost+l.Packets), role))
+	})
+}

@@ -1,0 +1,101 @@
+package clock
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"os"
+	"runtime"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rplxcp/xcp/unit"
+)
+
+// shortWait is the longest wait of which Go's scheduler is not told. Telling it
+// wakes its monitor thread, which for a wait between two packets costs more
+// than the packets do. It can still interrupt the wait with a signal.
+const shortWait = 10 * time.Millisecond
+
+// A Waiter sleeps until a deadline, a packet, or the end of a context.
+//
+// Go's timers wake most of a millisecond late, which is many packets. So a
+// Waiter takes its goroutine's thread, and calls ppoll on it.
+type Waiter struct {
+	clock   Clock
+	polled  []unix.PollFd // the caller's, then the event
+	timeout unix.Timespec
+	event   *os.File
+	ended   atomic.Bool
+	release func() bool
+}
+
+// NewWaiter returns a waiter for the calling goroutine, which it locks to its
+// thread until Close.
+func NewWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
+	event, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("making an event descriptor: %w", err)
+	}
+	w := &Waiter{clock: clock, event: os.NewFile(uintptr(event), "event")}
+	for _, fd := range fds {
+		w.polled = append(w.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+	}
+	w.polled = append(w.polled, unix.PollFd{Fd: int32(event), Events: unix.POLLIN})
+	w.release = context.AfterFunc(ctx, func() {
+		w.ended.Store(true)
+		_, _ = w.event.Write(binary.NativeEndian.AppendUint64(nil, 1)) // fails only after Close
+	})
+	runtime.LockOSThread()
+	sharpen()
+	return w, nil
+}
+
+// sharpen asks that the thread be woken on time. Both requests need no
+// privilege, and a kernel that refuses them is only less exact.
+func sharpen() {
+	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
+	// From Linux 6.12, a thread that asks for short turns gets them sooner.
+	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
+		attr.Runtime = uint64(500 * time.Microsecond)
+		_ = unix.SchedSetAttr(0, attr, 0)
+	}
+}
+
+// Wait returns at the deadline, when a descriptor is readable, or when the
+// context ends. It may also return early.
+func (w *Waiter) Wait(deadline unit.Time) {
+	wait := time.Hour
+	if now := w.clock.Now(); deadline < now.Add(wait) {
+		wait = max(deadline.Sub(now), 0)
+	}
+	w.timeout = unix.NsecToTimespec(int64(wait))
+	// An error is a signal or a want of memory, and leaves nothing readable.
+	if wait <= shortWait {
+		_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&w.polled[0])), uintptr(len(w.polled)),
+			uintptr(unsafe.Pointer(&w.timeout)), 0, 0, 0)
+	} else {
+		_, _ = unix.Ppoll(w.polled, &w.timeout, nil)
+	}
+	// The end of the context wakes the waiter once, so that a loop can go on to
+	// finish its work.
+	if event := &w.polled[len(w.polled)-1]; event.Revents != 0 {
+		event.Fd = -1
+	}
+}
+
+// Readable reports whether the last Wait found input on the i'th descriptor.
+func (w *Waiter) Readable(i int) bool { return w.polled[i].Revents != 0 }
+
+// Ended reports whether the context has ended.
+func (w *Waiter) Ended() bool { return w.ended.Load() }
+
+// Close gives the thread back.
+func (w *Waiter) Close() {
+	w.release()
+	_ = w.event.Close() // holds no data
+	runtime.UnlockOSThread()
+}

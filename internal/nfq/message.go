@@ -1,0 +1,71 @@
+package nfq
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rplxcp/xcp/queue"
+)
+
+// A message is the kernel's notice of one packet.
+type message struct {
+	id      uint32
+	payload []byte
+	length  int   // of the whole packet
+	stamp   int64 // when the kernel received it, if it says
+}
+
+func parseMessage(b []byte) (m message, ok bool) {
+	ne, be := binary.NativeEndian, binary.BigEndian
+	if len(b) < headersLen || ne.Uint16(b[4:]) != msgPacket {
+		return m, false
+	}
+	for b = b[headersLen:]; len(b) >= unix.NLA_HDRLEN; {
+		length := int(ne.Uint16(b))
+		if length < unix.NLA_HDRLEN || length > len(b) {
+			break
+		}
+		switch kind, value := ne.Uint16(b[2:]), b[unix.NLA_HDRLEN:length]; {
+		case kind == attrPayload:
+			m.payload = value
+		case kind == attrPacketHeader && len(value) >= 4:
+			m.id, ok = be.Uint32(value), true
+		case kind == attrCapturedLen && len(value) >= 4:
+			m.length = int(be.Uint32(value))
+		case kind == attrTimestamp && len(value) >= 16:
+			m.stamp = int64(be.Uint64(value)*1e9 + be.Uint64(value[8:])*1e3)
+		}
+		b = b[min(align(length), len(b)):]
+	}
+	m.length = max(m.length, len(m.payload))
+	return m, ok
+}
+
+// verdictLen is the length of a verdict that carries no packet.
+const verdictLen = headersLen + unix.NLA_HDRLEN + 8
+
+// appendVerdict appends a packet's verdict, with payload as its new contents
+// unless that is nil.
+func appendVerdict(b []byte, number uint16, p *queue.Packet, payload []byte) []byte {
+	ne, be := binary.NativeEndian, binary.BigEndian
+	verdict := uint32(verdictAccept)
+	if p.Drop != queue.NotDropped {
+		verdict = verdictDrop
+	}
+	b = appendHeaders(b, verdictSize(payload)-headersLen, msgVerdict, unix.NLM_F_REQUEST, number)
+	b = ne.AppendUint16(ne.AppendUint16(b, unix.NLA_HDRLEN+8), attrVerdictHeader)
+	b = be.AppendUint32(be.AppendUint32(b, verdict), p.ID)
+	if payload != nil {
+		b = ne.AppendUint16(ne.AppendUint16(b, uint16(unix.NLA_HDRLEN+len(payload))), attrPayload)
+		b = append(append(b, payload...), "\x00\x00\x00"[:align(len(payload))-len(payload)]...)
+	}
+	return b
+}
+
+func verdictSize(payload []byte) int {
+	if payload == nil {
+		return verdictLen
+	}
+	return verdictLen + unix.NLA_HDRLEN + align(len(payload))
+}

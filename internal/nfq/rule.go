@@ -1,0 +1,101 @@
+package nfq
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/google/nftables/xt"
+	"golang.org/x/sys/unix"
+)
+
+// The chain runs before every usual one on the way in, and after every usual
+// one on the way out. So a firewall's drops, and NAT, are done with by then.
+const (
+	ingressPriority nftables.ChainPriority = -500
+	egressPriority  nftables.ChainPriority = 500
+)
+
+// A rule is a table with one chain, which sends one interface's packets to a queue.
+type rule struct {
+	conn  *nftables.Conn
+	chain *nftables.Chain
+	match []expr.Any
+}
+
+// newRule makes the table and an empty chain. It takes over, and empties, any
+// that a killed process has left.
+func newRule(config Config) (*rule, error) {
+	conn, err := nftables.New(nftables.AsLasting())
+	if err != nil {
+		return nil, fmt.Errorf("opening nftables: %w", err)
+	}
+	hook, priority, key := nftables.ChainHookPostrouting, egressPriority, expr.MetaKeyOIFNAME
+	if config.Ingress {
+		hook, priority, key = nftables.ChainHookPrerouting, ingressPriority, expr.MetaKeyIIFNAME
+	}
+	// By name, so that the rule outlives the interface and matches its successor.
+	name := make([]byte, unix.IFNAMSIZ)
+	copy(name, config.Dev)
+
+	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: config.Table})
+	r := &rule{
+		conn:  conn,
+		chain: conn.AddChain(&nftables.Chain{Table: table, Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority}),
+		match: []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: name}},
+	}
+	conn.FlushChain(r.chain)
+	if err := conn.Flush(); err != nil {
+		return nil, errors.Join(fmt.Errorf("adding the nftables table %s: %w", config.Table, plain(err)), conn.CloseLasting())
+	}
+	return r, nil
+}
+
+// install tries nftables' own queue statement, and then the iptables target that
+// some kernels have in its place. Both are told to bypass a dead queue.
+func (r *rule) install(number uint16) error {
+	const bypass = 1
+	ne := binary.NativeEndian
+	info := xt.Unknown(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(nil, number), 1), bypass), 0))
+	var err error
+	for _, target := range []expr.Any{
+		&expr.Queue{Num: number, Flag: expr.QueueFlagBypass},
+		&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info},
+	} {
+		r.conn.AddRule(&nftables.Rule{Table: r.chain.Table, Chain: r.chain, Exprs: append(r.match, target)})
+		if err = r.conn.Flush(); err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("adding the queue rule (is the nft_queue or xt_NFQUEUE module there?): %w", plain(err))
+}
+
+// clear removes the rule and keeps the chain, whose deletion would make the
+// kernel drop every held packet.
+func (r *rule) clear() error {
+	r.conn.FlushChain(r.chain)
+	return r.remove()
+}
+
+func (r *rule) close() error {
+	r.conn.DelTable(r.chain.Table)
+	return errors.Join(r.remove(), r.conn.CloseLasting())
+}
+
+// remove commits a removal. If someone else has done it first, so much the better.
+func (r *rule) remove() error {
+	if err := r.conn.Flush(); err != nil && !errors.Is(err, unix.ENOENT) {
+		return fmt.Errorf("removing the nftables table %s: %w", r.chain.Table.Name, plain(err))
+	}
+	return nil
+}
+
+// plain returns the kernel's error without the library's lines around it.
+func plain(err error) error {
+	if errno, ok := errors.AsType[unix.Errno](err); ok {
+		return errno
+	}
+	return err
+}

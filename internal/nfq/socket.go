@@ -1,0 +1,122 @@
+// Package nfq holds packets in the kernel's NFQUEUE, and reads and releases
+// them in batches without allocating.
+//
+// It speaks to the netlink socket itself. go-nfqueue cannot bind a queue without
+// also starting a reader that allocates for each packet, and its socket would
+// wake Go's poller at each packet too.
+package nfq
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/rplxcp/xcp/internal/mmsg"
+)
+
+// From linux/netfilter/nfnetlink_queue.h.
+const (
+	msgPacket  = unix.NFNL_SUBSYS_QUEUE<<8 | 0
+	msgVerdict = unix.NFNL_SUBSYS_QUEUE<<8 | 1
+	msgConfig  = unix.NFNL_SUBSYS_QUEUE<<8 | 2
+
+	attrPacketHeader  = 1
+	attrVerdictHeader = 2
+	attrTimestamp     = 4
+	attrPayload       = 10
+	attrCapturedLen   = 13
+
+	configCommand = 1
+	configParams  = 2
+	configMaxLen  = 3
+	commandBind   = 1
+	copyPacket    = 2
+
+	verdictDrop   = 0
+	verdictAccept = 1
+
+	// headersLen is a netlink header and netfilter's own.
+	headersLen = unix.NLMSG_HDRLEN + 4
+)
+
+// socketBuffer is for packets that have not been read yet. The kernel doubles
+// it, and then it holds some 3,500 of 1000 bytes.
+const socketBuffer = 4 << 20
+
+// bind returns a socket bound to the first free queue from number on.
+//
+// The queue's flags stay off. With GSO, checksums would be partial and could
+// not be mended; with fail-open, overflow would pass unshaped and uncounted.
+func bind(number uint16, copyLen int) (fd int, bound uint16, err error) {
+	if fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER); err != nil {
+		return 0, 0, fmt.Errorf("opening a netfilter socket: %w", err)
+	}
+	err = errors.Join(
+		mmsg.GrowBuffer(fd, socketBuffer),
+		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1), // gaps in the ids count those
+		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1),
+	)
+	if err == nil {
+		// A queue that is taken refuses even root, with EPERM.
+		const tries = 64
+		for bound = number; bound-number < tries; bound++ {
+			if err = configure(fd, bound, copyLen); !errors.Is(err, unix.EPERM) {
+				break
+			}
+		}
+	}
+	if err != nil {
+		_ = unix.Close(fd) // holds no packets
+		return 0, 0, fmt.Errorf("binding an NFQUEUE queue (is the nfnetlink_queue module there?): %w", err)
+	}
+	return fd, bound, nil
+}
+
+func configure(fd int, number uint16, copyLen int) error {
+	be := binary.BigEndian
+	attributes, err := netlink.MarshalAttributes([]netlink.Attribute{
+		{Type: configCommand, Data: []byte{commandBind, 0, 0, unix.AF_UNSPEC}},
+		{Type: configParams, Data: append(be.AppendUint32(nil, uint32(copyLen)), copyPacket)},
+		// The socket's buffer and the reader's own limit bound the queue.
+		{Type: configMaxLen, Data: be.AppendUint32(nil, math.MaxInt32)},
+	})
+	if err != nil {
+		return err
+	}
+	request := appendHeaders(nil, len(attributes), msgConfig, unix.NLM_F_REQUEST|unix.NLM_F_ACK, number)
+	if _, err := unix.Write(fd, append(request, attributes...)); err != nil {
+		return err
+	}
+	// The kernel has answered by now.
+	reply := make([]byte, unix.NLMSG_HDRLEN+unix.SizeofNlMsgerr)
+	if _, _, err := unix.Recvfrom(fd, reply, unix.MSG_DONTWAIT); err != nil {
+		return err
+	}
+	if errno := errorIn(reply); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+func appendHeaders(b []byte, bodyLen int, kind, flags, number uint16) []byte {
+	ne := binary.NativeEndian
+	b = ne.AppendUint32(b, uint32(headersLen+bodyLen))
+	b = ne.AppendUint16(ne.AppendUint16(b, kind), flags)
+	b = ne.AppendUint64(b, 0) // sequence and port
+	return binary.BigEndian.AppendUint16(append(b, unix.AF_UNSPEC, unix.NFNETLINK_V0), number)
+}
+
+// errorIn returns the error that a message reports, or zero.
+func errorIn(message []byte) unix.Errno {
+	ne := binary.NativeEndian
+	if len(message) < unix.NLMSG_HDRLEN+4 || ne.Uint16(message[4:]) != unix.NLMSG_ERROR {
+		return 0
+	}
+	return unix.Errno(-int32(ne.Uint32(message[unix.NLMSG_HDRLEN:])))
+}
+
+func align(n int) int { return (n + 3) &^ 3 }
