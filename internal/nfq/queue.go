@@ -153,3 +153,7 @@ func (q *Queue) Detach() error { return q.rule.clear() }
 
 // Close removes the rule. The kernel drops any packets that are still held.
 func (q *Queue) Close() error { return errors.Join(q.rule.close(), unix.Close(q.fd)) }
+
+// Abandon closes the sockets and leaves the rule, for a namespace that is about
+// to go. Removing a rule takes the kernel milliseconds.
+func (q *Queue) Abandon() { _, _ = q.rule.conn.CloseLasting(), unix.Close(q.fd) }

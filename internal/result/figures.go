@@ -16,21 +16,21 @@ func (r *Recorder) Result(mode Mode) *Result {
 	s := r.scenario
 	res := &Result{
 		Version: Version, Mode: mode,
-		Name: s.Name, Description: s.Description, Label: s.Label, Settings: s.Settings, Seed: s.Seed,
+		Name: s.Name, Description: s.Description, Label: s.Label, Point: s.Point, Settings: s.Settings, Seed: s.Seed,
 		Duration: r.grid.end, MeasureFrom: r.grid.steadyFrom, Sample: r.grid.step,
 		Scenario: s.Text, Versions: Versions{version.Program(), version.Kernel()},
 	}
-	carries := make([]bool, len(r.hops))
+	carries := make([]int, len(r.hops))
 	for i := range s.Flows {
 		for _, hop := range s.Flows[i].Route {
-			carries[hop] = true
+			carries[hop]++
 		}
 	}
 	for i, l := range s.Links {
 		hop := scenario.Forward(i)
 		res.Links = append(res.Links, Link{
 			Name: l.Name, From: s.Routers[l.From], To: s.Routers[l.To], Queue: l.Port.Discipline,
-			Direction: r.hops[hop].figures(true),
+			Direction: r.hops[hop].figures(carries[hop]),
 			Reverse:   r.hops[hop.Back()].figures(carries[hop.Back()]),
 		})
 	}
@@ -43,18 +43,18 @@ func (r *Recorder) Result(mode Mode) *Result {
 	return res
 }
 
-func (h *hopRecord) figures(withSeries bool) Direction {
+func (h *hopRecord) figures(flows int) Direction {
 	total := h.total.Result()
 	d := Direction{
 		Capacity: total.Capacity, Utilization: total.Utilization,
 		Drops: total.Drops, SteadyDrops: int64(math.Round(h.steadyDrops)), Marks: total.Marks,
-		QueuePackets: total.QueuePackets, QueueDelay: total.QueueDelay,
+		QueuePackets: total.QueuePackets, QueueDelay: total.QueueDelay, Flows: flows,
 	}
 	d.QueuePackets.Max, d.QueueDelay.Max = h.maxQueue, h.maxDelay
-	if s := &h.series; withSeries {
+	if s := &h.series; flows > 0 {
 		round(0, s.Capacity, s.Rate, s.Reserved, s.Phi)
 		round(3, s.Queue, s.QueueDelay, s.Drops)
-		d.Series = s
+		d.Series = *s
 	}
 	return d
 }

@@ -28,6 +28,7 @@ type Result struct {
 	Name        string             `json:"name"`
 	Description string             `json:"description,omitempty"`
 	Label       string             `json:"label,omitempty"`
+	Point       int                `json:"point"` // its place in its sweep
 	Settings    []scenario.Setting `json:"settings,omitempty"`
 	Seed        uint64             `json:"seed"`
 
@@ -75,8 +76,8 @@ type Direction struct {
 	Marks        int64              `json:"marks"`
 	QueuePackets stats.Distribution `json:"queue_packets"`
 	QueueDelay   stats.Distribution `json:"queue_delay_ms"`
-	// Series is nil for a reverse direction that carries only reports.
-	Series *LinkSeries `json:"series,omitempty"`
+	Flows        int                `json:"flows"` // that cross it, not counting their reports
+	Series       LinkSeries         `json:"series,omitzero"`
 }
 
 // A Series has a value for each step of Result.Sample, or is empty if they
@@ -125,7 +126,7 @@ type Flow struct {
 	LayerChanges       int64 `json:"layer_changes"` // over the whole run
 	SteadyLayerChanges int64 `json:"steady_layer_changes"`
 
-	Series FlowSeries `json:"series"`
+	Series FlowSeries `json:"series,omitzero"`
 }
 
 // FlowSeries is a flow over time.
@@ -149,22 +150,31 @@ func (r *Result) Title() string {
 	return r.Name + " " + r.Label
 }
 
-// A Loaded is a direction of a link that has series.
+// DropSeries removes the time series, which are most of a result's size.
+func (r *Result) DropSeries() {
+	for i := range r.Links {
+		r.Links[i].Series, r.Links[i].Reverse.Series = LinkSeries{}, LinkSeries{}
+	}
+	for i := range r.Flows {
+		r.Flows[i].Series = FlowSeries{}
+	}
+}
+
+// A Loaded is a direction of a link that flows cross.
 type Loaded struct {
 	Name string
 	*Direction
 }
 
-// Loaded lists every link's From-to-To direction, and each reverse one that
-// carries a flow.
+// Loaded lists the directions that flows cross.
 func (r *Result) Loaded() []Loaded {
 	var loaded []Loaded
 	for i := range r.Links {
 		l := &r.Links[i]
-		if l.Series != nil {
+		if l.Flows > 0 {
 			loaded = append(loaded, Loaded{l.Name, &l.Direction})
 		}
-		if l.Reverse.Series != nil {
+		if l.Reverse.Flows > 0 {
 			loaded = append(loaded, Loaded{l.Name + " (reverse)", &l.Reverse})
 		}
 	}

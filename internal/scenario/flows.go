@@ -35,7 +35,7 @@ func (c cycle) at(i int) time.Duration { return c.list[i%len(c.list)] + time.Dur
 // readFlows reads an entry of "flows", which may stand for many.
 func (r *reader) readFlows(v yamlfile.Value) {
 	m := v.Mapping("a flow", "name", "cc", "from", "to", "count", "rtt", "rtt_step", "start", "start_step",
-		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts")
+		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn")
 	flow := Flow{Settings: scheme.Defaults(), Loss: readLoss(m.Get("loss"))}
 	readSettings(m, &flow)
 	flow.Name = string(flow.CC)
@@ -78,6 +78,10 @@ func readSettings(m yamlfile.Mapping, f *Flow) {
 	yamlfile.Set(m.Get("size"), &f.Size, scheme.ParseSize)
 	yamlfile.Set(m.Get("max_rate"), &f.MaxRate, notation.Rate)
 	yamlfile.Set(m.Get("feedback"), &f.Period, scheme.ParsePeriod)
+	yamlfile.Set(m.Get("ecn"), &f.ECN, func(text string) (bool, error) {
+		word, err := notation.Choice(text, "true", "false")
+		return word == "true", err
+	})
 	if v := m.Get("layers"); v.Present() {
 		layers, err := notation.Layers(yamlfile.List(v, func(text string) (string, error) { return text, nil }))
 		if v.Check(err); f.CC == scheme.RPL {
@@ -91,6 +95,7 @@ func readSettings(m yamlfile.Mapping, f *Flow) {
 	onlyIf(m, f.CC == scheme.RPL, "cc", "layers")
 	onlyIf(m, f.CC == scheme.UDP, "cc", "rate", "bursts")
 	onlyIf(m, f.CC.Own(), "cc", "feedback")
+	onlyIf(m, f.CC.TCP(), "cc", "ecn")
 	if err := f.Check(); err != nil {
 		m.At("layers").Failf("%v", err)
 	}

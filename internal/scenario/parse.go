@@ -35,7 +35,10 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	traces, flows := traceCache{}, 0
 	for point := range sweep.points() {
 		file.Bind(point.values)
-		s := &Scenario{Name: e.Name, Description: e.Description, Text: text, Settings: point.settings, Label: point.label, Seed: point.seed}
+		s := &Scenario{
+			Name: e.Name, Description: e.Description, Text: text,
+			Settings: point.settings, Label: point.label, Point: len(e.Points), Seed: point.seed,
+		}
 		(&reader{file: file, top: top, s: s, traces: traces, names: map[string]bool{}, routes: map[[2]int][]Hop{}}).read()
 		if flows += len(s.Flows); flows > maxTotalFlows {
 			top.At("sweep").Failf("the points of the sweep have more than %d flows in all", maxTotalFlows)

@@ -48,6 +48,7 @@ type Scenario struct {
 	Text              string    // the file that it came from
 	Settings          []Setting // the sweep's variables, at this point
 	Label             string    // tells it from the other points; "" if there are none
+	Point             int       // its place among them
 	Seed              uint64
 
 	Duration, MeasureFrom time.Duration
@@ -110,6 +111,7 @@ type Flow struct {
 
 	Rate   unit.Rate // of unresponsive UDP
 	Bursts traffic.Bursts
+	ECN    bool // TCP asks for it; our own controls always use it
 }
 
 // Unresponsive returns the description of a UDP flow's source.

@@ -26,6 +26,9 @@ type Period struct {
 	End   float64 `json:"end_s"`
 }
 
+// IsInterval tells a sample of one interval from a summary.
+func (p Period) IsInterval() bool { return p.Event == Interval }
+
 func newPeriod(event Event, start, end unit.Time) Period {
 	return Period{event, Round(start.Seconds(), 6), Round(end.Seconds(), 6)}
 }

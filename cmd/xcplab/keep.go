@@ -1,0 +1,87 @@
+package main
+
+import (
+	"math"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rplxcp/xcp/internal/cli"
+	"github.com/rplxcp/xcp/internal/keeper"
+	"github.com/rplxcp/xcp/internal/scenario"
+	"github.com/rplxcp/xcp/internal/testbed"
+)
+
+func upCommand() *cobra.Command {
+	var name string
+	var overrides scenario.Overrides
+	command := &cobra.Command{
+		Use:   "up SCENARIO",
+		Short: "Build a scenario's network and keep it, for work by hand",
+		Long:  "Build a scenario's network, with its routers, delay and loss but none of its flows, and keep it\nuntil \"xcplab down\". Of a sweep, it builds the first point.",
+		Args:  cli.Args(1, 1, `a scenario: a file, or a name from "xcplab list"`),
+		RunE: func(c *cobra.Command, args []string) error {
+			e, err := scenario.Load(args[0], overrides)
+			if err == nil {
+				err = testbed.Check(e.Points[0])
+			}
+			if err != nil {
+				return cli.Usage(err)
+			}
+			if name == "" {
+				name = scenario.Slug(e.Name)
+			}
+			if keeper.IsKeeper() {
+				return keeper.Keep(c.Context(), name, e.Points[0])
+			}
+			state, err := keeper.Up(c.Context())
+			if err != nil {
+				return err
+			}
+			return state.Describe(os.Stdout)
+		},
+	}
+	nameFlag(command, &name, "call the testbed `NAME` (default the scenario's)")
+	setFlag(command.Flags(), &overrides)
+	return command
+}
+
+const chooseUsage = "the testbed's `NAME`, if more than one is up"
+
+func execCommand() *cobra.Command {
+	var name string
+	command := &cobra.Command{
+		Use:     "exec NODE -- COMMAND...",
+		Short:   "Run a command in a node of the testbed that is up",
+		Example: "  xcplab exec video1-tx -- ping 10.2.1.2\n  xcplab exec r1 -- bash",
+		Args:    cli.Args(2, math.MaxInt, "a node and a command"),
+		RunE:    func(_ *cobra.Command, args []string) error { return keeper.Exec(name, args[0], args[1:]) },
+	}
+	nameFlag(command, &name, chooseUsage)
+	return command
+}
+
+func downCommand() *cobra.Command {
+	var name string
+	command := &cobra.Command{
+		Use:   "down",
+		Short: "End the testbed that is up, and all that runs in it",
+		Args:  cli.Args(0, 0, ""),
+		RunE:  func(*cobra.Command, []string) error { return keeper.Down(name, os.Stdout) },
+	}
+	nameFlag(command, &name, chooseUsage)
+	return command
+}
+
+func cleanCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "clean",
+		Short: "End all your testbeds that are up, and forget any that were killed",
+		Args:  cli.Args(0, 0, ""),
+		RunE:  func(*cobra.Command, []string) error { return keeper.Clean(os.Stdout) },
+	}
+}
+
+func nameFlag(command *cobra.Command, name *string, usage string) {
+	command.Flags().Var(cli.Value(name, func(text string) (string, error) { return scenario.Slug(text), nil }, ""), "name", usage)
+}
