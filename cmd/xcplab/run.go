@@ -76,7 +76,7 @@ func reportCommand() *cobra.Command {
 		Example: "  xcplab report results/*-sim-* results/*-run-*",
 		Args:    cli.Args(1, math.MaxInt, "a folder of results"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			results, err := lab.Find(args)
+			results, err := lab.Find(args, false)
 			if err != nil {
 				return err
 			}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -49,9 +50,26 @@ func NewWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
 		w.ended.Store(true)
 		_, _ = w.event.Write(binary.NativeEndian.AppendUint64(nil, 1)) // fails only after Close
 	})
+	countWaiter(+1)
 	runtime.LockOSThread()
 	sharpen()
 	return w, nil
+}
+
+var waiters struct {
+	sync.Mutex
+	count int
+}
+
+// countWaiter keeps a scheduler slot for each waiter, and two for everything
+// else. A waiter holds its slot through short waits, so with too few they would
+// take turns of 10 ms.
+func countWaiter(change int) {
+	waiters.Lock()
+	defer waiters.Unlock()
+	if waiters.count += change; runtime.GOMAXPROCS(0) < waiters.count+2 {
+		runtime.GOMAXPROCS(waiters.count + 2)
+	}
 }
 
 // sharpen asks that the thread be woken on time. Both requests need no
@@ -98,4 +116,5 @@ func (w *Waiter) Close() {
 	w.release()
 	_ = w.event.Close() // holds no data
 	runtime.UnlockOSThread()
+	countWaiter(-1)
 }

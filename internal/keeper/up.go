@@ -89,7 +89,7 @@ func keep(ctx context.Context, name string, s *scenario.Scenario, ready func(Sta
 		return err
 	}
 	defer file.Close()
-	defer os.Remove(file.Name())
+	defer func() { _ = os.Remove(file.Name()) }() // or else "clean" will
 
 	t, err := testbed.Build(ctx, s)
 	if err != nil {

@@ -17,8 +17,9 @@ import (
 // maxRuns is the most results that one report takes.
 const maxRuns = 5000
 
-// Find reads the results in some folders, and in any below them.
-func Find(paths []string) ([]*result.Result, error) {
+// Find reads the results in some folders, and in any below them. Unless
+// allSeries is set, it keeps their series only if a report would draw them.
+func Find(paths []string, allSeries bool) ([]*result.Result, error) {
 	var files []string
 	for _, path := range paths {
 		found, err := resultsIn(path)
@@ -40,7 +41,7 @@ func Find(paths []string) ([]*result.Result, error) {
 		if results[i], err = result.Read(file); err != nil {
 			return nil, err
 		}
-		if len(files) > report.MaxSideBySide {
+		if !allSeries && len(files) > report.MaxSideBySide {
 			results[i].DropSeries()
 		}
 	}

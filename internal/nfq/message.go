@@ -4,8 +4,6 @@ import (
 	"encoding/binary"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rplxcp/xcp/queue"
 )
 
 // A message is the kernel's notice of one packet.
@@ -47,15 +45,15 @@ const verdictLen = headersLen + unix.NLA_HDRLEN + 8
 
 // appendVerdict appends a packet's verdict, with payload as its new contents
 // unless that is nil.
-func appendVerdict(b []byte, number uint16, p *queue.Packet, payload []byte) []byte {
+func appendVerdict(b []byte, number uint16, id uint32, accept bool, payload []byte) []byte {
 	ne, be := binary.NativeEndian, binary.BigEndian
 	verdict := uint32(verdictAccept)
-	if p.Drop != queue.NotDropped {
+	if !accept {
 		verdict = verdictDrop
 	}
 	b = appendHeaders(b, verdictSize(payload)-headersLen, msgVerdict, unix.NLM_F_REQUEST, number)
 	b = ne.AppendUint16(ne.AppendUint16(b, unix.NLA_HDRLEN+8), attrVerdictHeader)
-	b = be.AppendUint32(be.AppendUint32(b, verdict), p.ID)
+	b = be.AppendUint32(be.AppendUint32(b, verdict), id)
 	if payload != nil {
 		b = ne.AppendUint16(ne.AppendUint16(b, uint16(unix.NLA_HDRLEN+len(payload))), attrPayload)
 		b = append(append(b, payload...), "\x00\x00\x00"[:align(len(payload))-len(payload)]...)

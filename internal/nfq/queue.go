@@ -9,6 +9,7 @@ import (
 
 	"github.com/rplxcp/xcp/internal/clock"
 	"github.com/rplxcp/xcp/internal/mmsg"
+	"github.com/rplxcp/xcp/internal/rawip"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -45,6 +46,11 @@ type Queue struct {
 	pool     pool
 	verdicts []byte
 
+	// resender is set where the kernel will not take a changed packet back. The
+	// original is then dropped, and the changed one sent as the router's own.
+	resender  *rawip.Sender
+	accepting bool // verdicts holds a packet that is to leave
+
 	lastID           uint32
 	overrun, flushed int64
 }
@@ -62,6 +68,12 @@ func Open(config Config) (*Queue, error) {
 	q := &Queue{rule: rule, copyLen: config.CopyLen}
 	if q.fd, q.number, err = bind(uint16(0x4000+hash.Sum32()%0x8000), config.CopyLen); err != nil {
 		return nil, errors.Join(err, rule.close())
+	}
+	if config.CopyLen == WholePacket && !mayRewrite() {
+		if q.resender, err = rawip.Open(config.Dev); err != nil {
+			return nil, errors.Join(err, q.Close())
+		}
+		rule.exempt(rawip.Mark)
 	}
 	if err := rule.install(q.number); err != nil {
 		return nil, errors.Join(err, q.Close())
@@ -119,12 +131,19 @@ func (q *Queue) Write(done *queue.List) error {
 		if p.Changed && p.Drop == queue.NotDropped && len(p.Data) < q.copyLen {
 			payload = p.Data
 		}
-		if len(q.verdicts)+verdictSize(payload) > writeSize {
+		accept, resend := p.Drop == queue.NotDropped, payload != nil && q.resender != nil
+		// A flush sends resent packets first, so none may follow an accepted one.
+		if len(q.verdicts)+verdictSize(payload) > writeSize || resend && q.accepting {
 			if err := q.flush(); err != nil {
 				return err
 			}
 		}
-		q.verdicts = appendVerdict(q.verdicts, q.number, p, payload)
+		if resend {
+			q.resender.Queue(payload)
+			accept, payload = false, nil
+		}
+		q.verdicts = appendVerdict(q.verdicts, q.number, p.ID, accept, payload)
+		q.accepting = q.accepting || accept
 		q.pool.put(p)
 	}
 	return q.flush()
@@ -134,8 +153,12 @@ func (q *Queue) flush() error {
 	if len(q.verdicts) == 0 {
 		return nil
 	}
+	if q.resender != nil {
+		q.resender.Flush()
+		q.flushed += q.resender.TakeRefused()
+	}
 	_, err := unix.Write(q.fd, q.verdicts)
-	if q.verdicts = q.verdicts[:0]; err != nil {
+	if q.verdicts, q.accepting = q.verdicts[:0], false; err != nil {
 		return fmt.Errorf("writing to NFQUEUE: %w", err)
 	}
 	return nil
@@ -152,7 +175,13 @@ func (q *Queue) TakeLosses() (overrun, flushed int64) {
 func (q *Queue) Detach() error { return q.rule.clear() }
 
 // Close removes the rule. The kernel drops any packets that are still held.
-func (q *Queue) Close() error { return errors.Join(q.rule.close(), unix.Close(q.fd)) }
+func (q *Queue) Close() error {
+	err := errors.Join(q.rule.close(), unix.Close(q.fd))
+	if q.resender != nil {
+		err = errors.Join(err, q.resender.Close())
+	}
+	return err
+}
 
 // Abandon closes the sockets and leaves the rule, for a namespace that is about
 // to go. Removing a rule takes the kernel milliseconds.

@@ -53,6 +53,12 @@ func newRule(config Config) (*rule, error) {
 	return r, nil
 }
 
+// exempt keeps packets with a firewall mark out of the queue.
+func (r *rule) exempt(mark uint32) {
+	r.match = append(r.match, &expr.Meta{Key: expr.MetaKeyMARK, Register: 1},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: binary.NativeEndian.AppendUint32(nil, mark)})
+}
+
 // install tries nftables' own queue statement, and then the iptables target that
 // some kernels have in its place. Both are told to bypass a dead queue.
 func (r *rule) install(number uint16) error {
@@ -98,4 +104,16 @@ func plain(err error) error {
 		return errno
 	}
 	return err
+}
+
+// Divert adds the rule alone, for a reader of the queue that is not a Queue.
+func Divert(config Config, number uint16) (remove func() error, err error) {
+	r, err := newRule(config)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.install(number); err != nil {
+		return nil, errors.Join(err, r.close())
+	}
+	return r.close, nil
 }

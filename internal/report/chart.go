@@ -74,7 +74,7 @@ func (f figure) writeSVG(w io.Writer) error {
 	canvas := vgsvg.New(figureWidth, rowHeight*vg.Length(len(f.charts))+10)
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
-	whole.Fill(whole.Rectangle.Path())
+	whole.Fill(whole.Path())
 
 	legend, width := f.legend()
 	plots := make([][]*plot.Plot, len(f.charts))
@@ -130,9 +130,15 @@ func (c chart) plot() *plot.Plot {
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{0xe0}, color.Gray{0xe0}
 	p.Add(band(c.steadyFrom), grid)
+	// A stored result may hold any number, and the axes cannot.
+	const most = 1e15
 	for _, curve := range c.curves {
+		for i, point := range curve.points {
+			curve.points[i] = plotter.XY{X: min(max(point.X, 0), most), Y: min(max(point.Y, -most), most)}
+		}
 		p.Add(curve)
 	}
+	c.xMax, c.yMax = min(c.xMax, most), min(c.yMax, most)
 
 	p.Y.Min, p.Y.Max = min(1.05*p.Y.Min, 0), 1.05*max(p.Y.Max, c.yMax, 1e-3)
 	switch {
@@ -216,7 +222,7 @@ func (c curve) Plot(canvas draw.Canvas, p *plot.Plot) {
 			run = run[:n-1]
 		}
 		if run = append(run, at); c.style >= dots {
-			canvas.DrawGlyph(glyph, at)
+			canvas.DrawGlyphNoClip(glyph, at)
 		}
 	}
 }

@@ -2,10 +2,10 @@
 package report
 
 import (
-	"bytes"
 	_ "embed" // for the page's template
 	"html/template"
 	"io"
+	"strings"
 
 	"github.com/rplxcp/xcp/internal/result"
 )
@@ -73,13 +73,13 @@ func writePage(w io.Writer, results []*result.Result) error {
 		p.Description, p.Scenario = results[0].Description, results[0].Scenario
 	}
 	for _, f := range figuresOf(results) {
-		var svg bytes.Buffer
+		var svg strings.Builder
 		if err := f.writeSVG(&svg); err != nil {
 			return err
 		}
 		// The library has escaped the text in it. A page needs no XML prologue.
-		element := svg.Bytes()[bytes.Index(svg.Bytes(), []byte("<svg")):]
-		p.Figures = append(p.Figures, pageFigure{f.title, f.caption, template.HTML(element)})
+		_, element, _ := strings.Cut(svg.String(), "<svg")
+		p.Figures = append(p.Figures, pageFigure{f.title, f.caption, template.HTML("<svg" + element)})
 	}
 	return pageTemplate.Execute(w, p)
 }

@@ -106,7 +106,12 @@ func (t timeline) ofLinks(y string, points func(*result.LinkSeries) plotter.XYs)
 }
 
 func (t timeline) rates() chart {
-	c := t.ofFlows("Rate (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.smooth(s.Rate, nil, perMega) })
+	c := t.chart("Rate (Mbit/s)")
+	for i, f := range t.flows {
+		c.add(f.Name, i, solid, slices.DeleteFunc(t.smooth(f.Series.Rate, nil, perMega), func(p plotter.XY) bool {
+			return p.X < f.Start || p.X > f.Stop+2*smoothing
+		}))
+	}
 	// Flows of equal share draw it once, or the dashes would fill each other in.
 	var drawn []result.Series
 	for _, f := range t.flows {
@@ -156,14 +161,18 @@ func (t timeline) queues() chart {
 	c := t.chart("Queue (packets)")
 	c.yMax = 1
 	for i, l := range t.links {
-		empty := make(result.Series, len(l.Series.Capacity))
 		c.add("", i, faint, t.raw(l.Series.QueueMax, nil))
-		c.add(l.Name, i, solid, t.raw(append(slices.Clip(l.Series.Queue), empty[min(len(l.Series.Queue), len(empty)):]...), nil))
+		c.add(l.Name, i, solid, t.raw(padded(l.Series.Queue, len(l.Series.Capacity)), nil))
 	}
 	return c
 }
 
 func (t timeline) raw(s, where result.Series) plotter.XYs { return t.points(s, where, 1, 1) }
+
+// padded gives a series that was left out for being all zero its length back.
+func padded(s result.Series, length int) result.Series {
+	return append(slices.Clip(s), make(result.Series, max(length-len(s), 0))...)
+}
 
 func (t timeline) smooth(s, where result.Series, scale float64) plotter.XYs {
 	return t.points(s, where, scale, int(min(math.Round(smoothing/max(t.Sample, 0.01)), 50))|1)
@@ -172,6 +181,7 @@ func (t timeline) smooth(s, where result.Series, scale float64) plotter.XYs {
 // points scales a series, and averages it over width steps around each. Unless
 // where is nil, the curve has gaps where that is zero.
 func (t timeline) points(s, where result.Series, scale float64, width int) plotter.XYs {
+	s = padded(s, len(where))
 	stride := (len(s) + maxPoints - 1) / maxPoints
 	width = max(width, stride|1)
 	var points plotter.XYs

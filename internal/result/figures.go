@@ -131,11 +131,11 @@ func fairness(s *scenario.Scenario, flows []Flow) (jain, worst float64) {
 	if len(throughout) == 0 {
 		throughout = sometimes
 	}
-	return Jain(throughout), slices.Min(ratios)
+	return jainIndex(throughout), slices.Min(ratios)
 }
 
-// Jain returns (Σr)²/(nΣr²).
-func Jain(rates []float64) float64 {
+// jainIndex returns (Σr)²/(nΣr²).
+func jainIndex(rates []float64) float64 {
 	var sum, squares float64
 	for _, r := range rates {
 		sum += r

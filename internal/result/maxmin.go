@@ -25,7 +25,7 @@ func (r *Recorder) recordShares() {
 			capacity[hop] = s.Links[scenario.Hop(hop).Link()].Port.Capacity.Mean(from, to)
 		}
 		if !slices.Equal(active, wasActive) || !slices.Equal(capacity, wasCapacity) {
-			shares, wasActive, wasCapacity = MaxMin(s, active, capacity), active, capacity
+			shares, wasActive, wasCapacity = maxMin(s, active, capacity), active, capacity
 		}
 		for i, share := range shares {
 			overlap{step: step, steps: r.grid.steps}.peak(&r.flows[i].series.Share, share.Bits())
@@ -33,10 +33,10 @@ func (r *Recorder) recordShares() {
 	}
 }
 
-// MaxMin returns the max-min fair rate of each active flow, given each hop's
+// maxMin returns the max-min fair rate of each active flow, given each hop's
 // capacity. Unresponsive flows take their mean rate first. The others rise
 // together, and each stops at its own maximum or when a hop of its route fills.
-func MaxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Rate {
+func maxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Rate {
 	w := filling{s: s, shares: make([]unit.Rate, len(s.Flows)), spare: slices.Clone(capacity)}
 	var rising []int
 	for i := range s.Flows {

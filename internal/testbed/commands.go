@@ -28,7 +28,7 @@ func sampling(epoch time.Time, interval time.Duration) []string {
 func (t *Testbed) routerCommand(hop scenario.Hop, common []string) (*exec.Cmd, error) {
 	s := t.scenario
 	port := &s.Links[hop.Link()].Port
-	command := exec.Command(t.routerPath, "run", "--dev", t.hops[hop].Name,
+	command := exec.Command(t.programs.routerPath, "run", "--dev", t.hops[hop].Name,
 		"--queue", string(port.Discipline),
 		"--limit", notation.FormatLimit(port.EffectiveLimit()),
 		"--overhead", fmt.Sprint(port.Overhead),
@@ -77,7 +77,7 @@ func memoryFile(text string) (*os.File, error) {
 }
 
 func (t *Testbed) recvCommand(common []string) *exec.Cmd {
-	return exec.Command(t.hostPath, append([]string{"recv"}, common...)...)
+	return exec.Command(t.programs.hostPath, append([]string{"recv"}, common...)...)
 }
 
 func (t *Testbed) sendCommand(flow int, common []string) *exec.Cmd {
@@ -97,7 +97,7 @@ func (t *Testbed) sendCommand(flow int, common []string) *exec.Cmd {
 	if len(f.Pauses) > 0 {
 		args = append(args, "--pause", join(f.Pauses, notation.Span.String))
 	}
-	return exec.Command(t.hostPath, append(args, common...)...)
+	return exec.Command(t.programs.hostPath, append(args, common...)...)
 }
 
 func join[T any](items []T, format func(T) string) string {

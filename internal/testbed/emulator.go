@@ -70,7 +70,7 @@ func (t *Testbed) startEmulator(c clock.Clock, captures []*capture.Writer) (err 
 		add(t.receivers[i].Peer, 0, f.Loss, s.SeedFor(f.Name, "loss back"), nil)
 	}
 	if err == nil {
-		t.emulator.start(t.fail)
+		t.emulator.start(t.programs.fail)
 	}
 	return err
 }

@@ -135,7 +135,8 @@ type lineWriter struct {
 }
 
 func (w *lineWriter) Write(b []byte) (int, error) {
-	rest := append(w.partial, b...)
+	w.partial = append(w.partial, b...)
+	rest := w.partial
 	for {
 		line, after, whole := bytes.Cut(rest, []byte("\n"))
 		if !whole {

@@ -30,7 +30,7 @@ func (r *run) startRival(ctx context.Context, flow int) error {
 	}
 	r.rivals.Go(func() {
 		if err := drive(ctx); err != nil && ctx.Err() == nil {
-			r.fail(fmt.Errorf("flow %s: %w", r.scenario.Flows[flow].Name, err))
+			r.programs.fail(fmt.Errorf("flow %s: %w", r.scenario.Flows[flow].Name, err))
 		}
 	})
 	return nil

@@ -93,7 +93,7 @@ func (r *run) start(ctx context.Context, captures []*capture.Writer) error {
 			return fmt.Errorf("flow %s: %w", s.Flows[i].Name, err)
 		}
 	}
-	if err := r.awaitReady(ctx); err != nil {
+	if err := r.programs.awaitReady(ctx); err != nil {
 		return err
 	}
 	r.mu.Lock()
@@ -119,7 +119,7 @@ func (t *Testbed) startNetwork(c clock.Clock, captures []*capture.Writer, common
 		if err != nil {
 			return err
 		}
-		t.routers = append(t.routers, router)
+		t.programs.routers = append(t.programs.routers, router)
 	}
 	return nil
 }
@@ -130,7 +130,7 @@ func (t *Testbed) StartNetwork(ctx context.Context) error {
 	if err := t.startNetwork(clock.New(epoch), nil, sampling(epoch, 0), func(scenario.Hop, *stats.Port) {}); err != nil {
 		return err
 	}
-	return t.awaitReady(ctx)
+	return t.programs.awaitReady(ctx)
 }
 
 func (r *run) startFlow(ctx context.Context, i int, common []string) error {
@@ -141,12 +141,12 @@ func (r *run) startFlow(ctx context.Context, i int, common []string) error {
 	if err != nil {
 		return err
 	}
-	r.hosts = append(r.hosts, receiver)
+	r.programs.hosts = append(r.programs.hosts, receiver)
 	sender, err := r.programs.start(r.senders[i].Node, r.sendCommand(i, common), intervals(func(s *stats.Sent) { r.onSent(i, s) }))
 	if err != nil {
 		return err
 	}
-	r.hosts = append(r.hosts, sender)
+	r.programs.hosts = append(r.programs.hosts, sender)
 	r.lag.senders = append(r.lag.senders, timedSender{sender, &r.scenario.Flows[i]})
 	return nil
 }
@@ -193,7 +193,7 @@ func (r *run) wait(ctx context.Context, progress func(Progress)) error {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case err := <-r.failed:
+		case err := <-r.programs.failed:
 			return err
 		case <-time.After(time.Until(r.clock.Date(min(at, end).Add(tail)))):
 		}

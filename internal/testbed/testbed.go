@@ -30,7 +30,7 @@ type Testbed struct {
 	hops               []*namespace.Interface
 	senders, receivers []*namespace.Interface
 
-	programs
+	programs programs
 	emulator *emulator
 }
 

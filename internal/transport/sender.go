@@ -147,9 +147,10 @@ func (s *Sender) maySend() bool { return !s.paused && s.flight.bytes() < s.plan.
 func (s *Sender) data(now unit.Time, buffer []byte) []byte {
 	size, plan := s.path.Size, &s.plan
 	spacing := plan.Rate.TimeFor(size)
-	// Batched reports lengthen the loop by half their period, and the routers
-	// must know that to stay stable.
-	loop := s.path.RTT + s.path.Period/2
+	// The routers must know how long the loop is to stay stable. Batched reports
+	// lengthen it by half their period, and a flow can be neither measured nor
+	// steered in less than two of its packets.
+	loop := max(s.path.RTT+s.path.Period/2, 2*spacing)
 	x := s.usage.spend(now, spacing, loop)
 	h := header.Header{
 		Format:     header.Extended,

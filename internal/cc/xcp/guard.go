@@ -30,8 +30,8 @@ type guard struct {
 
 // load is what the flow is doing.
 type load struct {
-	sending, granted unit.Rate
-	wanting          bool // it would use a higher ceiling
+	sending, granted, wanted unit.Rate
+	idle                     bool
 }
 
 func newGuard(now unit.Time) guard {
@@ -46,7 +46,7 @@ func (g *guard) ceiling(path cc.Path) unit.Rate {
 }
 
 func (g *guard) onReport(now unit.Time, path cc.Path, report cc.Report, flow load) {
-	g.signs.observe(now, report)
+	g.signs.observe(now, path, report)
 	switch {
 	case !report.Routed && g.window == 0:
 		g.setWindow(path, flow.granted)
@@ -56,15 +56,16 @@ func (g *guard) onReport(now unit.Time, path cc.Path, report cc.Report, flow loa
 	g.fallback = !report.Routed
 	g.slowStart = g.slowStart && g.fallback && !g.signs.queueing(path)
 
+	ceiling := g.ceiling(path)
 	switch {
 	case report.Since < g.backedOff:
-	case g.signs.congested(path, report, flow.sending):
+	case g.signs.congested(path, report, flow.sending) || g.window == 0 && g.signs.neglected(path):
 		g.slowStart, g.backedOff = false, now
 		g.setWindow(path, flow.sending/2)
 	case g.window == 0:
-	case report.Routed && (!flow.wanting || g.ceiling(path) > 2*flow.granted):
-		g.window = 0
-	case flow.wanting:
+	case report.Routed && (ceiling >= flow.wanted || ceiling > 2*flow.granted && report.Feedback < 0):
+		g.window = 0 // the flow itself, or a router, is the limit again
+	case !flow.idle && ceiling < min(flow.wanted, 4*flow.granted):
 		g.grow(path, report)
 	}
 }

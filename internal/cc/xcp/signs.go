@@ -13,6 +13,10 @@ const (
 	// bounds. Less is jitter.
 	minQueueing = 4 * time.Millisecond
 	maxQueueing = 16 * time.Millisecond
+	// minBloat is the least rise that can count as a bloated queue.
+	minBloat = 50 * time.Millisecond
+	// bloatRounds is the RTTs in which a router would have drained its own queue.
+	bloatRounds = 8
 	// delayMemory is how long extremes of delay are remembered.
 	delayMemory = 30 * time.Second
 
@@ -29,19 +33,28 @@ const (
 type signs struct {
 	delay   spike.Detector
 	last    unit.Time // of the last report
+	drained unit.Time // when the path was last not bloated, or a router at work on it
 	surplus float64   // of losses over the heavy rate
 	knee    unit.Rate // if not zero, even light loss above this rate is congestion
 }
 
-func (s *signs) observe(now unit.Time, report cc.Report) {
+func (s *signs) observe(now unit.Time, path cc.Path, report cc.Report) {
 	s.delay.Forget(min(float64(now.Sub(s.last))/float64(delayMemory), 1))
 	s.delay.Observe(report.ROTT)
-	s.last = now
+	if s.last = now; !s.bloated(path) || report.Feedback < 0 {
+		s.drained = now
+	}
 }
+
+// neglected reports whether the path has a bloated queue that no router drains.
+func (s *signs) neglected(path cc.Path) bool { return s.last.Sub(s.drained) > bloatRounds*path.RTT }
 
 func (s *signs) queueing(path cc.Path) bool {
 	return s.delay.Rise() > min(max(path.BaseRTT/8, minQueueing), maxQueueing)
 }
+
+// bloated reports whether a queue has doubled the round trip.
+func (s *signs) bloated(path cc.Path) bool { return s.delay.Rise() > max(path.BaseRTT, minBloat) }
 
 func (s *signs) congested(path cc.Path, report cc.Report, sending unit.Rate) bool {
 	s.surplus = max(s.surplus+float64(report.Lost)-heavyLoss*float64(report.Lost+report.Received), 0)

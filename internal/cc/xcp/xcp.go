@@ -32,21 +32,29 @@ type control struct {
 
 func (c *control) Start(now unit.Time, path cc.Path) {
 	c.guard = newGuard(now)
-	c.set(path, (initialPackets * path.Size).Per(path.RTT))
+	c.set(path, initialGrant(path))
 }
+
+func initialGrant(path cc.Path) unit.Rate { return (initialPackets * path.Size).Per(path.RTT) }
 
 func (c *control) OnReport(now unit.Time, path cc.Path, report cc.Report) {
 	grant := c.law.grant(path)
-	c.guard.onReport(now, path, report, load{
-		sending: c.Plan(path).Rate,
-		granted: grant,
-		wanting: !c.idle && c.guard.ceiling(path) < c.want,
-	})
-	if report.Routed {
-		c.set(path, grant+report.Feedback)
-	} else {
+	c.guard.onReport(now, path, report, load{sending: c.Plan(path).Rate, granted: grant, wanted: c.want, idle: c.idle})
+	switch {
+	case !report.Routed:
 		c.set(path, c.guard.ceiling(path))
+	case c.holding(path):
+		c.set(path, grant+min(report.Feedback, 0))
+	default:
+		c.set(path, grant+report.Feedback)
 	}
+}
+
+// holding reports whether the flow should take no increase. Routers that offer
+// one to a flow in a bloated queue cannot see that queue, and would fill it
+// however deep it is. Once the guard is awake, it sets the pace.
+func (c *control) holding(path cc.Path) bool {
+	return c.guard.window == 0 && c.guard.signs.bloated(path)
 }
 
 func (c *control) OnTimeout(now unit.Time, path cc.Path) {
@@ -55,12 +63,13 @@ func (c *control) OnTimeout(now unit.Time, path cc.Path) {
 }
 
 // OnRound gives up half of what went unused, since the routers have seen it
-// unused and given it to others.
+// unused and given it to others. It keeps what a new flow would start with.
 func (c *control) OnRound(path cc.Path, used float64) {
 	if c.idle = used < 1; c.idle {
-		kept := (1 + used) / 2
-		c.guard.shrink(path, kept)
-		c.set(path, c.law.grant(path)*unit.Rate(kept))
+		grant := c.law.grant(path)
+		kept := max(unit.Rate(1+used)/2, min(initialGrant(path)/grant, 1))
+		c.guard.shrink(path, float64(kept))
+		c.set(path, grant*kept)
 	}
 }
 
@@ -69,7 +78,7 @@ func (c *control) Plan(path cc.Path) cc.Plan {
 	// The laws' floors give way to the sender's own link, and to safety.
 	limit := c.limit(path)
 	plan.Rate = min(plan.Rate, limit)
-	if !c.idle {
+	if !c.idle && !c.holding(path) {
 		plan.Request = max(limit-c.law.grant(path), 0)
 	}
 	plan.Fallback, plan.Guarded = c.guard.fallback, !c.guard.fallback && c.guard.window != 0

@@ -1,0 +1,5 @@
+//go:build race
+
+package netnstests
+
+const raceDetector = true

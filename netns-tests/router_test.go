@@ -1,0 +1,248 @@
+package netnstests
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/google/nftables"
+
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/bench"
+	"github.com/rplxcp/xcp/internal/namespace"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/unit"
+)
+
+func listen(t testing.TB, at *namespace.Interface, network, address string) (conn net.PacketConn) {
+	t.Helper()
+	check(t, at.Node.Do(func() (err error) {
+		conn, err = net.ListenPacket(network, address)
+		return err
+	}))
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+func read(t testing.TB, conn net.PacketConn) []byte {
+	t.Helper()
+	b := make([]byte, 65536)
+	check(t, conn.SetReadDeadline(time.Now().Add(10*time.Second)))
+	n, _, err := conn.ReadFrom(b)
+	check(t, err)
+	return b[:n]
+}
+
+// A path is a socket at each end of a line.
+type path struct {
+	t        testing.TB
+	from, to net.PacketConn
+	address  net.Addr
+}
+
+// Families index an interface's addresses.
+const ipv4, ipv6 = 0, 1
+
+func udpPath(t testing.TB, line *namespace.Line, family int, port uint16) path {
+	to := netip.AddrPortFrom(line.Receiver.Addresses[family].Addr(), port)
+	return path{t, listen(t, line.Sender, "udp", ":0"), listen(t, line.Receiver, "udp", to.String()), net.UDPAddrFromAddrPort(to)}
+}
+
+func rawPath(t testing.TB, line *namespace.Line, family int) path {
+	network, to := []string{"ip4:253", "ip6:253"}[family], line.Receiver.Addresses[family].Addr()
+	return path{t, listen(t, line.Sender, network, ""), listen(t, line.Receiver, network, to.String()), &net.IPAddr{IP: to.AsSlice()}}
+}
+
+func (p path) send(payload []byte) {
+	p.t.Helper()
+	_, err := p.from.WriteTo(payload, p.address)
+	check(p.t, err)
+}
+
+func (p path) cross(payload []byte) []byte {
+	p.t.Helper()
+	p.send(payload)
+	return read(p.t, p.to)
+}
+
+func greedy(format header.Format) []byte {
+	h := header.Header{Format: format, X: time.Millisecond, RTT: 100 * time.Millisecond, Delta: 1e9}
+	return append(h.Append(nil), "an odd tail"...)
+}
+
+func tables(t testing.TB, node *namespace.Node) (names []string) {
+	t.Helper()
+	check(t, node.Do(func() error {
+		list, err := new(nftables.Conn).ListTables()
+		for _, table := range list {
+			names = append(names, table.Name)
+		}
+		return err
+	}))
+	return names
+}
+
+// The receiver's kernel checks each checksum on the way.
+func TestRouterWritesFeedbackInEveryPlacement(t *testing.T) {
+	line := newLine(t)
+	serveRouter(t, line, "--rate 100mbit")
+	for i, p := range []path{udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv6, 9270), rawPath(t, line, ipv4), rawPath(t, line, ipv6)} {
+		for _, format := range []header.Format{header.Standard, header.Minimal, header.Extended} {
+			h, tail, _ := header.Parse(p.cross(greedy(format)))
+			if lowered := h.Delta < 1e7; lowered != (format != header.Minimal) || (h.Limiter != 0) != (format == header.Extended) || string(tail) != "an odd tail" {
+				t.Errorf("path %d, %v: got %+v and %q", i, format, h, tail)
+			}
+		}
+	}
+}
+
+func TestRouterPassesOtherAndMalformedPacketsUnchanged(t *testing.T) {
+	line := newLine(t)
+	router := serveRouter(t, line, "--rate 100mbit")
+	ours, other := udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv4, 5000)
+	badVersion := greedy(header.Extended)
+	badVersion[2] = 0x43
+	for _, c := range []struct {
+		path
+		payload []byte
+	}{{other, greedy(header.Extended)}, {ours, badVersion}, {ours, []byte("short")}, {ours, append(greedy(header.Extended), make([]byte, 2000)...)}} {
+		if got := c.cross(c.payload); !bytes.Equal(got, c.payload) {
+			t.Errorf("%.40x became %.40x", c.payload, got)
+		}
+	}
+	if got := fmt.Sprint(summary[stats.Port](router.stop()).Unparsed); got != "map[bad_version:1 fragment:2 truncated:1]" {
+		t.Errorf("counted %s", got)
+	}
+}
+
+func TestRouterStopsWithoutLosingWhatItHolds(t *testing.T) {
+	line := newLine(t)
+	router, p := serveRouter(t, line, "--rate 1kbit"), udpPath(t, line, ipv4, 5000)
+	for i := range 50 {
+		p.send([]byte{byte(i)})
+	}
+	router.stop()
+	for i := range 50 {
+		if got := read(t, p.to); int(got[0]) != i {
+			t.Fatalf("packet %d came as number %d", got[0], i)
+		}
+	}
+	if left := tables(t, line.Egress.Node); len(left) > 0 {
+		t.Errorf("it left %v", left)
+	}
+}
+
+func TestTrafficOutlivesAKilledRouter(t *testing.T) {
+	line := newLine(t)
+	p := udpPath(t, line, ipv4, 9270)
+	for range 3 {
+		router := serveRouter(t, line, "--rate 100mbit")
+		if bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
+			t.Error("a live router gave no feedback")
+		}
+		router.signal(syscall.SIGKILL)
+		router.exits(-1)
+		if !bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
+			t.Error("a dead router gave feedback")
+		}
+	}
+	router := serveRouter(t, line, "--rate 100mbit")
+	p.cross(greedy(header.Extended))
+	if seen, left := summary[stats.Port](router.stop()).XCPPackets, tables(t, line.Egress.Node); seen != 1 || len(left) > 0 {
+		t.Errorf("the last router saw the packet %d times, and left %v", seen, left)
+	}
+}
+
+func TestRouterAccountsForEveryPacketOfAnOverrun(t *testing.T) {
+	const burst = 20_000
+	line := newLine(t)
+	router, p := serveRouter(t, line, "--rate 1gbit --interval 50ms"), udpPath(t, line, ipv4, 9270)
+	router.signal(syscall.SIGSTOP)
+	for range burst {
+		p.send(greedy(header.Extended))
+	}
+	router.signal(syscall.SIGCONT)
+	// Only a later packet can show the gap.
+	marker := udpPath(t, line, ipv4, 5000)
+	time.Sleep(500 * time.Millisecond)
+	marker.cross([]byte("end"))
+	if s := summary[stats.Port](router.stop()); s.XCPPackets+s.Drops != burst || s.DropsByReason["overrun"] == 0 {
+		t.Errorf("%d were forwarded, and the drops were %v", s.XCPPackets, s.DropsByReason)
+	}
+}
+
+func TestRouterRefusesInOneLineAndLeavesNothing(t *testing.T) {
+	line := newLine(t)
+	first := serveRouter(t, line, "--rate 1mbit")
+	for flags, c := range map[string]struct {
+		status int
+		want   string
+	}{
+		"--dev eth1 --rate 1mbit":             {1, fmt.Sprintf("another xcprouter (process %d) already runs on eth1", first.Command.Process.Pid)},
+		"--dev eth9 --rate 1mbit":             {1, `no interface "eth9": this machine has lo, eth0, eth1`},
+		"--dev eth0 --rate 100mbps":           {2, "100mbit for bits, or 800mbit for bytes"},
+		"--dev eth0":                          {2, "--rate 100mbit"},
+		"--dev eth0 --rate 1mbit --alpha 0.7": {2, "not stable"},
+		"--dev eth0 --rte 1mbit":              {2, "unknown flag: --rte"},
+	} {
+		message := start(t, line.Egress.Node, "xcprouter run "+flags).exits(c.status).stderr.String()
+		if contains(t, message, c.want); bytes.Count([]byte(message), []byte("\n")) != 1 {
+			t.Errorf("%q is not one line", message)
+		}
+	}
+	if got := tables(t, line.Egress.Node); !slices.Equal(got, []string{"xcprouter-eth1"}) {
+		t.Errorf("the tables are %v", got)
+	}
+	serve(t, line.Egress.Node, "xcprouter run --dev eth0 --rate 1mbit").stop()
+}
+
+// shaped offers a router more than its rate, and returns what the receiver's
+// interface gets, as a part of that rate.
+func shaped(t testing.TB, rate unit.Rate, flags string, length time.Duration) float64 {
+	line := newLine(t)
+	router := serveRouter(t, line, fmt.Sprintf("--rate %.0fbit %s", rate.Bits(), flags))
+	stop, err := bench.Flood(line, 1000, 1.3*rate)
+	check(t, err)
+	count := func() (unit.Bytes, time.Time) {
+		_, bytes, err := line.Receiver.Received()
+		check(t, err)
+		return bytes, time.Now()
+	}
+	time.Sleep(300 * time.Millisecond)
+	before, start := count()
+	time.Sleep(length)
+	after, end := count()
+	check(t, stop())
+	router.stop()
+	return float64((after - before).Per(end.Sub(start)) / rate)
+}
+
+func TestShaperHoldsItsRate(t *testing.T) {
+	within(t, "the part of 16 Mbit/s", shaped(t, 16*unit.Mbit, "", 2*time.Second), 0.95, 1.03)
+	within(t, "the part with 250 bytes of overhead", shaped(t, 16*unit.Mbit, "--overhead 250", 2*time.Second), 0.76, 0.83)
+}
+
+func BenchmarkShaper(b *testing.B) {
+	for _, mbit := range []unit.Rate{1, 16, 100, 500} {
+		b.Run(fmt.Sprintf("%gmbit", float64(mbit)), func(b *testing.B) {
+			var parts []float64
+			for b.Loop() {
+				parts = append(parts, shaped(b, mbit*unit.Mbit, "", 4*time.Second))
+			}
+			b.ReportMetric(100*slices.Min(parts), "least-%")
+			b.ReportMetric(100*slices.Max(parts), "most-%")
+		})
+	}
+}
+
+func TestRouterDoesNotAllocatePerPacket(t *testing.T) {
+	got, err := bench.Measure(bench.NFQueue, 1000, time.Second)
+	check(t, err)
+	// The measurement itself, and a pool that still grows, make a few.
+	within(t, "allocations a packet", got.Allocs, 0, 0.05)
+}

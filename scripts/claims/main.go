@@ -1,0 +1,37 @@
+// Command claims checks stored results against the papers' claims.
+//
+//	go run ./scripts/claims DIR...
+package main
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"strings"
+
+	"github.com/rplxcp/xcp/internal/claims"
+	"github.com/rplxcp/xcp/internal/lab"
+)
+
+func main() {
+	log.SetFlags(0)
+	if len(os.Args) < 2 {
+		log.Fatal("usage: claims DIR...")
+	}
+	results, err := lab.Find(os.Args[1:], true)
+	if err != nil {
+		log.Fatal(err)
+	}
+	status := 0
+	for _, r := range results {
+		misses, claimed := claims.Check(r)
+		switch title := fmt.Sprintf("%s (%s)", r.Title(), r.Mode); {
+		case len(misses) > 0:
+			status = 1
+			fmt.Printf("MISS  %s\n        %s\n", title, strings.Join(misses, "\n        "))
+		case claimed:
+			fmt.Printf("holds %s\n", title)
+		}
+	}
+	os.Exit(status)
+}
