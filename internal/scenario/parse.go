@@ -26,7 +26,7 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	e := &Experiment{Name: nameFromPath(path)}
 	yamlfile.Set(top.Get("name"), &e.Name, parseTitle)
 	if v := top.Get("description"); v.Present() {
-		e.Description = strings.Join(strings.Fields(v.Text()), " ")
+		e.Description = strings.Join(strings.Fields(v.Label()), " ")
 	}
 	sweep, err := readSweep(file, top, overrides)
 	if err != nil {

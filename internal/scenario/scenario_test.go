@@ -67,6 +67,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{"size:", "sise:", `14: unknown key "sise" in a flow`},
 		{"size: 1000", "size: 1000\n    Size: 500", "15: size is given twice"},
+		{"name: two-kinds", "```yaml", "1: not valid YAML"},
 		{"size: 1000", "size:", "14: size has no value"},
 		{"size: 1000", "size: 10", "14: size: \"10\" is not a whole number of bytes from 100"},
 		{"    size", "\tsize", "14: the line is indented with a tab"},

@@ -51,7 +51,10 @@ func Parse(name, text string) (*File, error) {
 func explain(name, text string, err error) error {
 	e := &textfile.Error{File: name, Cause: err.Error()}
 	if parts := syntaxError.FindStringSubmatch(e.Cause); parts != nil {
-		e.Line, _ = strconv.Atoi(parts[1])
+		// The parser leaves out line 1, and does not know the line of an anchor.
+		if e.Line, _ = strconv.Atoi(parts[1]); e.Line == 0 && !strings.Contains(parts[2], "anchor") {
+			e.Line = 1
+		}
 		e.Cause = "not valid YAML: " + parts[2]
 	}
 	for i, line := range strings.Split(text, "\n") {
