@@ -35,8 +35,8 @@ type XCP struct {
 	config Config
 	start  unit.Time // of the present interval
 	state  State
-	sums   sums
-	pools  pools
+	sums   Sums
+	terms  Terms
 	floor  queueFloor
 }
 
@@ -51,20 +51,21 @@ type State struct {
 	Flows     float64       // an estimate of the number of XCP flows
 }
 
-// sums describes the arrivals of one interval.
-type sums struct {
-	other    unit.Bytes // of packets that take no feedback
-	xcp      unit.Bytes // Σ(s + Δs) of those that do
-	reserved unit.Bytes // ΣΔs
-	x        float64    // ΣX, in seconds
-	xRTT     float64    // Σ X·RTT
+// Sums describes the packets that have arrived.
+type Sums struct {
+	Other    unit.Bytes // of packets that take no feedback
+	XCP      unit.Bytes // Σ(s + Δs) of those that do
+	Reserved unit.Bytes // ΣΔs
+	X        float64    // ΣX, in seconds
+	XRTT     float64    // Σ X·RTT
 }
 
-// pools holds the feedback that is left to hand out in one interval.
-type pools struct {
-	positive, negative unit.Rate // P and N
-	perSecond          unit.Rate // Cp: the gain for each second of X
-	perByte            unit.Rate // Cn: the loss for each byte claimed
+// Terms is all that is needed to give packets their feedback in one interval.
+type Terms struct {
+	Positive, Negative unit.Rate // what is left of P and N to hand out
+	PerSecond          unit.Rate // Cp: the gain for each second of X
+	PerByte            unit.Rate // Cn: the loss for each byte claimed
+	Capacity           unit.Rate // no packet can reserve more than this for its X
 }
 
 // NewXCP returns a controller whose first interval starts now, on an idle link
@@ -84,14 +85,14 @@ func NewXCP(now unit.Time, capacity unit.Rate, config Config) (*XCP, error) {
 // link's framing, and h is nil if the packet has no header.
 func (c *XCP) Arrive(size unit.Bytes, h *header.Header) {
 	if !takesFeedback(h) {
-		c.sums.other += size
+		c.sums.Other += size
 		return
 	}
 	x, reserved := c.claims(h)
-	c.sums.xcp += size + reserved
-	c.sums.reserved += reserved
-	c.sums.x += x
-	c.sums.xRTT += x * seconds(min(h.RTT, maxRTT))
+	c.sums.XCP += size + unit.Bytes(reserved)
+	c.sums.Reserved += unit.Bytes(reserved)
+	c.sums.X += x
+	c.sums.XRTT += x * seconds(min(h.RTT, maxRTT))
 }
 
 // Depart lowers h.Delta to this packet's share of the feedback as it leaves
@@ -101,25 +102,26 @@ func (c *XCP) Depart(size unit.Bytes, h *header.Header) {
 		return
 	}
 	x, reserved := c.claims(h)
-	pools := &c.pools
+	terms := &c.terms
 
 	// Eq. 3. X is the real spacing of the packets, which is (s + Δs) over the
 	// granted rate, so the reservation counts on both sides.
-	gain := min(pools.perSecond*unit.Rate(x), pools.positive)
-	loss := min(pools.perByte*unit.Rate(size+reserved), pools.negative)
+	gain := min(terms.PerSecond*unit.Rate(x), terms.Positive)
+	loss := min(terms.PerByte*unit.Rate(float64(size)+reserved), terms.Negative)
 
-	if feedback := gain - loss; h.Delta > feedback {
+	// Delta is whole on the wire, so less than a half would not lower it.
+	if feedback := gain - loss; h.Delta > feedback+0.5 {
 		h.Delta, h.Limiter = feedback, c.config.Tag
 	} else {
 		// The flow is held back elsewhere. What it forgoes counts as given up.
-		loss = min(pools.negative, loss+feedback-h.Delta)
+		loss = min(max(gain-h.Delta, 0), terms.Negative)
 		gain = max(h.Delta+loss, 0)
 	}
 	if h.Limiter == 0 {
 		h.Limiter = c.config.Tag
 	}
-	pools.positive = max(pools.positive-gain, 0)
-	pools.negative -= loss
+	terms.Positive = max(terms.Positive-gain, 0)
+	terms.Negative -= loss
 }
 
 // Queue tells the controller how many bytes wait after a departure.
@@ -143,21 +145,30 @@ func (c *XCP) Update(now unit.Time, capacity unit.Rate, queued unit.Bytes) {
 		queued = c.floor.persistent
 	}
 	elapsed, seen := now.Sub(c.start), c.sums
-	c.start, c.sums = now, sums{}
+	c.start, c.sums = now, Sums{}
 
 	s := &c.state
 	s.Interval = seen.meanRTT(s.Interval)
 	s.Capacity = capacity
-	s.Input = (seen.xcp + seen.other).Per(elapsed)
-	s.Reserved = seen.reserved.Per(elapsed)
-	s.Flows = seen.x / seconds(elapsed)
+	s.Input = (seen.XCP + seen.Other).Per(elapsed)
+	s.Reserved = seen.Reserved.Per(elapsed)
+	s.Flows = seen.X / seconds(elapsed)
 	s.Aggregate = c.aggregate(queued)
 
 	// Other traffic counts in φ, but only XCP's own can be shuffled or slowed.
-	own := seen.xcp.Per(elapsed)
+	own := seen.XCP.Per(elapsed)
 	s.Shuffled = max(shuffleShare*own-max(s.Aggregate, -s.Aggregate), 0)
-	c.pools = newPools(s, own)
+	c.terms = newTerms(s, own)
 }
+
+// Add and Terms stand in for Arrive and Depart where packets are handled
+// elsewhere, such as in the kernel. Add counts packets that have arrived there.
+func (c *XCP) Add(s Sums) {
+	c.sums = Sums{c.sums.Other + s.Other, c.sums.XCP + s.XCP, c.sums.Reserved + s.Reserved, c.sums.X + s.X, c.sums.XRTT + s.XRTT}
+}
+
+// Terms returns what Depart would use now.
+func (c *XCP) Terms() Terms { return c.terms }
 
 // State returns the results of the last Update.
 func (c *XCP) State() State { return c.state }
@@ -168,41 +179,42 @@ func (c *XCP) aggregate(queued unit.Bytes) unit.Rate {
 	return unit.Rate(c.config.Alpha)*(s.Capacity-s.Input) - unit.Rate(c.config.Beta)*queued.Per(s.Interval)
 }
 
-// newPools gives the coefficients of eq. 3. They divide by the sums that the
+// newTerms gives the coefficients of eq. 3. They divide by the sums that the
 // coming interval will have, which are the last one's scaled to its length.
-func newPools(s *State, own unit.Rate) pools {
-	p := pools{
-		positive: s.Shuffled + max(s.Aggregate, 0),
-		negative: min(s.Shuffled+max(-s.Aggregate, 0), own),
+func newTerms(s *State, own unit.Rate) Terms {
+	t := Terms{
+		Capacity: s.Capacity,
+		Positive: s.Shuffled + max(s.Aggregate, 0),
+		Negative: min(s.Shuffled+max(-s.Aggregate, 0), own),
 	}
 	// A flow too slow to be seen in every interval must still get feedback.
 	flows := s.Flows
 	if flows == 0 {
 		flows = 1
 	}
-	p.perSecond = p.positive / unit.Rate(flows*seconds(s.Interval))
+	t.PerSecond = t.Positive / unit.Rate(flows*seconds(s.Interval))
 	if own > 0 {
-		p.perByte = p.negative / (own * unit.Rate(seconds(s.Interval)))
+		t.PerByte = t.Negative / (own * unit.Rate(seconds(s.Interval)))
 	}
-	return p
+	return t
 }
 
 // meanRTT averages over flows, not packets: X weighs each flow the same.
-func (s *sums) meanRTT(last time.Duration) time.Duration {
-	if s.x == 0 {
+func (s *Sums) meanRTT(last time.Duration) time.Duration {
+	if s.X == 0 {
 		return min(last, idleInterval)
 	}
-	return max(time.Duration(s.xRTT/s.x*float64(time.Second)+0.5), minInterval)
+	return max(time.Duration(min(s.XRTT/s.X*float64(time.Second)+0.5, float64(maxRTT))), minInterval)
 }
 
 // claims returns a packet's spacing in seconds and its reserved length, within
 // what could be true. A packet without an RTT has no spacing that counts.
-func (c *XCP) claims(h *header.Header) (x float64, reserved unit.Bytes) {
+func (c *XCP) claims(h *header.Header) (x, reserved float64) {
 	if h.RTT <= 0 || h.X <= 0 {
 		return 0, 0
 	}
 	x = seconds(min(h.X, maxRTT))
-	return x, min(max(h.Reserved, 0), unit.Bytes(float64(c.state.Capacity)*x))
+	return x, min(float64(max(h.Reserved, 0)), float64(c.terms.Capacity)*x)
 }
 
 func takesFeedback(h *header.Header) bool { return h != nil && h.Format != header.Minimal }

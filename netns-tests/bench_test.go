@@ -1,30 +1,219 @@
 package netnstests
 
 import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/rplxcp/xcp/internal/bench"
+	"github.com/rplxcp/xcp/internal/namespace"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/unit"
 )
+
+func TestBenchMeasuresEveryContenderAndNoDataplaneAllocates(t *testing.T) {
+	needRealRoot(t)
+	run := start(t, newLine(t).Sender.Node, "xcprouter bench --size 1000 --repeats 1 --time 300ms --json").exits(0)
+	rows := lines[bench.Row](run, "forwarding")
+	if len(rows) != len(bench.Contenders) || len(lines[bench.ControllerRow](run, "controller")) != 2 {
+		t.Fatalf("got %s", &run.stdout)
+	}
+	for _, row := range rows {
+		if row.Error != "" || row.Packets == 0 || row.CPU == 0 {
+			t.Errorf("got %+v", row)
+		}
+		if row.Contender == bench.Callback {
+			within(t, "the callback's allocations", row.Allocs, 10, 1000)
+		} else {
+			// The measurement itself, and a pool that still grows, make a few.
+			within(t, string(row.Contender)+"'s allocations", row.Allocs, 0, 0.1)
+		}
+	}
+}
+
+func TestBenchWithoutRootSaysWhatItLeftOut(t *testing.T) {
+	out := newShell(t, "").asUser().run(0, "xcprouter bench --size 84 --repeats 1 --time 100ms --only nfqueue,ebpf")
+	if contains(t, out, "ebpf            not measured: --dataplane ebpf needs real root"); strings.Count(out, "not measured") != 1 {
+		t.Error(out)
+	}
+}
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// BenchmarkForwarding alternates the contenders, and reports medians.
+// BenchmarkForwarding is "xcprouter bench" for benchstat.
 func BenchmarkForwarding(b *testing.B) {
-	contenders := []bench.Contender{bench.Kernel, bench.Callback, bench.NFQueue}
-	rates, allocs := map[string][]float64{}, map[string][]float64{}
-	for b.Loop() {
-		for _, c := range contenders {
-			got, err := bench.Measure(c, 1000, time.Second)
-			check(b, err)
-			rates[c.Name], allocs[c.Name] = append(rates[c.Name], got.Packets), append(allocs[c.Name], got.Allocs)
+	for _, c := range bench.Contenders {
+		b.Run(string(c), func(b *testing.B) {
+			var packets, cpu []float64
+			for b.Loop() {
+				run, err := bench.Measure(b.Context(), c, 1000, time.Second)
+				check(b, err)
+				packets, cpu = append(packets, run.Packets), append(cpu, run.CPU)
+			}
+			b.ReportMetric(median(packets), "packets/s")
+			b.ReportMetric(median(cpu), "cpu-ns/packet")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}
+
+func eachDataplaneB(b *testing.B, run func(b *testing.B, flag string)) {
+	for _, name := range dataplanes {
+		b.Run(name, func(b *testing.B) {
+			run(b, "--dataplane "+name)
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}
+
+func BenchmarkShaper(b *testing.B) {
+	eachDataplaneB(b, func(b *testing.B, dataplane string) {
+		parts := map[unit.Rate][]float64{}
+		for b.Loop() {
+			for _, mbit := range []unit.Rate{1, 16, 100, 500} {
+				parts[mbit] = append(parts[mbit], shaped(b, bench.Load{Rate: mbit * unit.Mbit}, dataplane, 3*time.Second))
+			}
 		}
+		for mbit, seen := range parts {
+			b.ReportMetric(100*median(seen), fmt.Sprintf("%%-of-%gmbit", float64(mbit)))
+		}
+	})
+}
+
+func BenchmarkLAN(b *testing.B) {
+	eachDataplaneB(b, func(b *testing.B, dataplane string) {
+		var used, pings []float64
+		for b.Loop() {
+			u, p, _ := shareLAN(b, dataplane, 10)
+			used, pings = append(used, u), append(pings, p)
+		}
+		b.ReportMetric(100*median(used), "%-used")
+		b.ReportMetric(median(pings), "ping-p90-ms")
+	})
+}
+
+// procField reads a number from a process's file in /proc.
+func procField(t testing.TB, path, after string) (value float64) {
+	text, err := os.ReadFile(path)
+	check(t, err)
+	_, rest, _ := strings.Cut(string(text), after)
+	_, err = fmt.Sscan(rest, &value)
+	check(t, err)
+	return value
+}
+
+func (p *program) peakMiB() float64 {
+	return procField(p.t, fmt.Sprintf("/proc/%d/status", p.Command.Process.Pid), "VmHWM:") / 1024
+}
+
+func (p *program) cpuSeconds() (seconds float64) {
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", p.Command.Process.Pid))
+	check(p.t, err)
+	for _, thread := range threads {
+		seconds += procField(p.t, fmt.Sprintf("/proc/%d/task/%s/schedstat", p.Command.Process.Pid, thread.Name()), "") / 1e9
 	}
-	for _, c := range contenders {
-		b.ReportMetric(median(rates[c.Name]), c.Name+"-packets/s")
+	return seconds
+}
+
+// BenchmarkOverload offers a router twice its rate, which fills its default queue.
+// Then, with no rate to hold it back, it offers what the router can just forward,
+// and as much more as a core can send.
+func BenchmarkOverload(b *testing.B) {
+	eachDataplaneB(b, func(b *testing.B, dataplane string) {
+		carry := func(line *namespace.Line, load bench.Load) bench.Run {
+			run, err := bench.Carry(b.Context(), line, load, 2*time.Second)
+			check(b, err)
+			return run
+		}
+		figures := map[string][]float64{}
+		add := func(name string, value float64) { figures[name] = append(figures[name], value) }
+		for b.Loop() {
+			line := newLine(b)
+			router := serveRouter(b, line, "--rate 1200mbit --interval 0 "+dataplane)
+			time.Sleep(200 * time.Millisecond)
+			before := router.cpuSeconds()
+			time.Sleep(2 * time.Second)
+			add("idle-%-of-core", 100*(router.cpuSeconds()-before)/2)
+			add("%-of-rate-at-2x", 100*carry(line, bench.Load{Size: 1500, Rate: 2400 * unit.Mbit}).Packets/100_000)
+			add("MiB-at-2x", router.peakMiB())
+			router.stop()
+
+			router = serveRouter(b, line, "--rate 100gbit --interval 0 "+dataplane)
+			flooded := carry(line, bench.Load{Size: 1000})
+			most := flooded.Packets
+			for _, part := range []float64{1, 1.1, 1.25} {
+				most = max(most, carry(line, bench.Load{Size: 1000, Rate: unit.Rate(part * flooded.Packets * 1000)}).Packets)
+			}
+			add("flood-offered-x", flooded.Offered/most)
+			add("flood-%-of-best", 100*flooded.Packets/most)
+			add("flood-MiB", router.peakMiB())
+			router.stop()
+		}
+		for name, seen := range figures {
+			b.ReportMetric(median(seen), name)
+		}
+	})
+}
+
+// BenchmarkGigabit runs four flows in closed loop through eBPF, and reports on the
+// time after the first two seconds.
+func BenchmarkGigabit(b *testing.B) {
+	var used, drops []float64
+	for b.Loop() {
+		line := newLine(b)
+		router := serveRouter(b, line, "--rate 1gbit --dataplane ebpf")
+		serve(b, line.Receiver.Node, "xcphost recv")
+		send(b, line, ipv4, "-P 4 -t 8").exits(0)
+		var total stats.PortTotal
+		for _, s := range lines[stats.Port](router.stop(), stats.Interval)[2:7] {
+			total.Add(&s, 1)
+		}
+		used, drops = append(used, total.Result().Utilization), append(drops, float64(total.Result().Drops))
 	}
-	b.ReportMetric(median(rates["nfqueue"])/median(rates["plain-callback"]), "nfqueue/callback")
-	b.ReportMetric(median(rates["nfqueue"])/median(rates["kernel"]), "nfqueue/kernel")
-	b.ReportMetric(median(allocs["nfqueue"]), "nfqueue-allocs/packet")
+	b.ReportMetric(100*median(used), "%-used")
+	b.ReportMetric(slices.Max(drops), "most-drops")
+	b.ReportMetric(0, "ns/op")
+}
+
+// BenchmarkHost compares what arrives of one xcphost flow, and of iperf3's UDP, over
+// bare veths.
+func BenchmarkHost(b *testing.B) {
+	if _, err := exec.LookPath("iperf3"); err != nil {
+		b.Skip(err)
+	}
+	var ours, theirs []float64
+	for b.Loop() {
+		line := newLine(b)
+		serve(b, line.Receiver.Node, "xcphost recv --one-off")
+		ours = append(ours, float64(summary[sendSummary](send(b, line, ipv4, "-t 2").exits(0)).ReceivedRate)/8000)
+
+		var listening output
+		command := exec.Command("iperf3", "--server", "--one-off", "--forceflush", "--bind", "10.2.1.2")
+		command.Stdout = &listening
+		server, err := line.Receiver.Node.Start(command)
+		check(b, err)
+		eventually(b, "iperf3 to listen", func() bool { return strings.Contains(listening.String(), "listening") })
+		var report struct {
+			End struct {
+				Received struct{ Bytes, Seconds float64 } `json:"sum_received"`
+			}
+		}
+		check(b, line.Sender.Node.Do(func() error {
+			out, err := exec.Command("iperf3", "--client", "10.2.1.2", "--udp", "--bitrate", "0", "--length", "972", "--time", "2", "--json").Output()
+			if err != nil {
+				return err
+			}
+			return json.Unmarshal(out, &report)
+		}))
+		check(b, server.Wait())
+		theirs = append(theirs, report.End.Received.Bytes/972/report.End.Received.Seconds)
+	}
+	b.ReportMetric(median(ours), "packets/s")
+	b.ReportMetric(median(theirs), "iperf3-packets/s")
+	b.ReportMetric(0, "ns/op")
 }

@@ -64,36 +64,29 @@ func shareLAN(t testing.TB, routerFlags string, seconds int) (used, pingP90 floa
 }
 
 func TestFlowsShareALAN(t *testing.T) {
-	used, pingP90, flows := shareLAN(t, "", 4)
-	within(t, "utilisation", used, 0.8, 1.01)
-	within(t, "ping at p90 in ms", pingP90, 0, 12)
-	for _, f := range flows {
-		within(t, "a flow's part", float64(f.ReceivedRate)/60e6/used, 0.28, 0.39)
-		within(t, "its loss", f.Loss, 0, 0.005)
-	}
-}
-
-func BenchmarkLAN(b *testing.B) {
-	var used, pings []float64
-	for b.Loop() {
-		u, p, _ := shareLAN(b, "", 10)
-		used, pings = append(used, u), append(pings, p)
-	}
-	b.ReportMetric(100*median(used), "used-%")
-	b.ReportMetric(median(pings), "ping-p90-ms")
+	on(t, dataplanes, func(t *testing.T, _ *namespace.Line, dataplane string) {
+		used, pingP90, flows := shareLAN(t, dataplane, 3)
+		within(t, "utilisation", used, 0.8, 1.01)
+		within(t, "ping at p90 in ms", pingP90, 0, 12)
+		for _, f := range flows {
+			within(t, "a flow's part", float64(f.ReceivedRate)/60e6/used, 0.28, 0.39)
+			within(t, "its loss", f.Loss, 0, 0.005)
+		}
+	})
 }
 
 func TestLayeredFlowOverIPv6(t *testing.T) {
-	line := newLine(t)
-	serveRouter(t, line, "--rate 10mbit")
-	receiver := serve(t, line.Receiver.Node, "xcphost recv --one-off")
-	sender := send(t, line, ipv6, "--layers 1mbit,6mbit,20mbit -t 3").exits(0)
-	sent, received := lines[stats.Sent](sender, stats.Interval)[1], summary[stats.Received](receiver.exits(0))
-	within(t, "Mbit/s sent", float64(sent.Rate)/1e6, 5, 6.1)
-	within(t, "Mbit/s reserved", float64(sent.Reserved)/1e6, 1, 6)
-	if whole := summary[sendSummary](sender); received.Bytes != whole.Bytes || received.Bytes != 1000*unit.Bytes(received.Packets) || received.Lost != 0 {
-		t.Errorf("sent %+v\nreceived %+v", whole, received)
-	}
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		serveRouter(t, line, "--rate 10mbit "+dataplane)
+		receiver := serve(t, line.Receiver.Node, "xcphost recv --one-off")
+		sender := send(t, line, ipv6, "--layers 1mbit,6mbit,20mbit -t 3").exits(0)
+		sent, received := lines[stats.Sent](sender, stats.Interval)[1], summary[stats.Received](receiver.exits(0))
+		within(t, "Mbit/s sent", float64(sent.Rate)/1e6, 5, 6.1)
+		within(t, "Mbit/s reserved", float64(sent.Reserved)/1e6, 1, 6)
+		if whole := summary[sendSummary](sender); received.Bytes != whole.Bytes || received.Bytes != 1000*unit.Bytes(received.Packets) || received.Lost != 0 {
+			t.Errorf("sent %+v\nreceived %+v", whole, received)
+		}
+	})
 }
 
 func TestSendersAreSafeWithoutARouter(t *testing.T) {
@@ -160,16 +153,17 @@ func TestReceiverAnswersFromTheAddressAsked(t *testing.T) {
 }
 
 func TestSenderShrinksToThePathsMTU(t *testing.T) {
-	line := newLine(t)
-	check(t, line.Egress.Node.Do(func() error {
-		return netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: line.Egress.Name}}, 1280)
-	}))
-	serveRouter(t, line, "--rate 10mbit")
-	receiver := serve(t, line.Receiver.Node, "xcphost recv --one-off")
-	contains(t, send(t, line, ipv4, "--size 1500 -t 1").exits(0).stderr.String(), "size=1280")
-	if got := summary[stats.Received](receiver.exits(0)); got.Packets < 100 || got.Bytes != 1280*unit.Bytes(got.Packets) {
-		t.Errorf("got %+v", got)
-	}
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		check(t, line.Egress.Node.Do(func() error {
+			return netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: line.Egress.Name}}, 1280)
+		}))
+		serveRouter(t, line, "--rate 10mbit "+dataplane)
+		receiver := serve(t, line.Receiver.Node, "xcphost recv --one-off")
+		contains(t, send(t, line, ipv4, "--size 1500 -t 1").exits(0).stderr.String(), "size=1280")
+		if got := summary[stats.Received](receiver.exits(0)); got.Packets < 100 || got.Bytes != 1280*unit.Bytes(got.Packets) {
+			t.Errorf("got %+v", got)
+		}
+	})
 }
 
 func TestSenderNamesAMissingReceiver(t *testing.T) {

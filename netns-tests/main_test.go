@@ -22,6 +22,10 @@ import (
 // bin holds the three programs.
 var bin string
 
+// realRoot says that the tests are not in a user namespace, where TUN and eBPF may
+// not be allowed.
+var realRoot = !namespace.InUserNamespace()
+
 func TestMain(m *testing.M) { os.Exit(runTests(m)) }
 
 func runTests(m *testing.M) int {

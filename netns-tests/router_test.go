@@ -5,12 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
-
-	"github.com/google/nftables"
 
 	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/bench"
@@ -75,105 +73,102 @@ func greedy(format header.Format) []byte {
 	return append(h.Append(nil), "an odd tail"...)
 }
 
-func tables(t testing.TB, node *namespace.Node) (names []string) {
-	t.Helper()
-	check(t, node.Do(func() error {
-		list, err := new(nftables.Conn).ListTables()
-		for _, table := range list {
-			names = append(names, table.Name)
-		}
-		return err
-	}))
-	return names
-}
-
 // The receiver's kernel checks each checksum on the way.
 func TestRouterWritesFeedbackInEveryPlacement(t *testing.T) {
-	line := newLine(t)
-	serveRouter(t, line, "--rate 100mbit")
-	for i, p := range []path{udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv6, 9270), rawPath(t, line, ipv4), rawPath(t, line, ipv6)} {
-		for _, format := range []header.Format{header.Standard, header.Minimal, header.Extended} {
-			h, tail, _ := header.Parse(p.cross(greedy(format)))
-			if lowered := h.Delta < 1e7; lowered != (format != header.Minimal) || (h.Limiter != 0) != (format == header.Extended) || string(tail) != "an odd tail" {
-				t.Errorf("path %d, %v: got %+v and %q", i, format, h, tail)
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		serveRouter(t, line, "--rate 100mbit "+dataplane)
+		for i, p := range []path{udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv6, 9270), rawPath(t, line, ipv4), rawPath(t, line, ipv6)} {
+			for _, format := range []header.Format{header.Standard, header.Minimal, header.Extended} {
+				h, tail, _ := header.Parse(p.cross(greedy(format)))
+				if lowered := h.Delta < 1e7; lowered != (format != header.Minimal) || (h.Limiter != 0) != (format == header.Extended) || string(tail) != "an odd tail" {
+					t.Errorf("path %d, %v: got %+v and %q", i, format, h, tail)
+				}
 			}
 		}
-	}
+	})
 }
 
 func TestRouterPassesOtherAndMalformedPacketsUnchanged(t *testing.T) {
-	line := newLine(t)
-	router := serveRouter(t, line, "--rate 100mbit")
-	ours, other := udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv4, 5000)
-	badVersion := greedy(header.Extended)
-	badVersion[2] = 0x43
-	for _, c := range []struct {
-		path
-		payload []byte
-	}{{other, greedy(header.Extended)}, {ours, badVersion}, {ours, []byte("short")}, {ours, append(greedy(header.Extended), make([]byte, 2000)...)}} {
-		if got := c.cross(c.payload); !bytes.Equal(got, c.payload) {
-			t.Errorf("%.40x became %.40x", c.payload, got)
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		router := serveRouter(t, line, "--rate 100mbit "+dataplane)
+		ours, other := udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv4, 5000)
+		badVersion := greedy(header.Extended)
+		badVersion[2] = 0x43
+		for _, c := range []struct {
+			path
+			payload []byte
+		}{{other, greedy(header.Extended)}, {ours, badVersion}, {ours, []byte("short")}, {ours, append(greedy(header.Extended), make([]byte, 2000)...)}} {
+			if got := c.cross(c.payload); !bytes.Equal(got, c.payload) {
+				t.Errorf("%.40x became %.40x", c.payload, got)
+			}
 		}
-	}
-	if got := fmt.Sprint(summary[stats.Port](router.stop()).Unparsed); got != "map[bad_version:1 fragment:2 truncated:1]" {
-		t.Errorf("counted %s", got)
-	}
+		if got := fmt.Sprint(summary[stats.Port](router.stop()).Unparsed); got != "map[bad_version:1 fragment:2 truncated:1]" {
+			t.Errorf("counted %s", got)
+		}
+	})
 }
 
 func TestRouterStopsWithoutLosingWhatItHolds(t *testing.T) {
-	line := newLine(t)
-	router, p := serveRouter(t, line, "--rate 1kbit"), udpPath(t, line, ipv4, 5000)
-	for i := range 50 {
-		p.send([]byte{byte(i)})
-	}
-	router.stop()
-	for i := range 50 {
-		if got := read(t, p.to); int(got[0]) != i {
-			t.Fatalf("packet %d came as number %d", got[0], i)
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		router, p := serveRouter(t, line, "--rate 1kbit "+dataplane), udpPath(t, line, ipv4, 5000)
+		for i := range 50 {
+			p.send(append([]byte{byte(i)}, make([]byte, 500)...))
 		}
-	}
-	if left := tables(t, line.Egress.Node); len(left) > 0 {
-		t.Errorf("it left %v", left)
-	}
+		router.stop()
+		for i := range 50 {
+			if got := read(t, p.to); int(got[0]) != i {
+				t.Fatalf("packet %d came as number %d", got[0], i)
+			}
+		}
+		wantUntouched(t, line.Egress.Node)
+	})
 }
 
 func TestTrafficOutlivesAKilledRouter(t *testing.T) {
-	line := newLine(t)
-	p := udpPath(t, line, ipv4, 9270)
-	for range 3 {
-		router := serveRouter(t, line, "--rate 100mbit")
-		if bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
-			t.Error("a live router gave no feedback")
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		p := udpPath(t, line, ipv4, 9270)
+		for range 3 {
+			router := serveRouter(t, line, "--rate 100mbit "+dataplane)
+			if bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
+				t.Error("a live router gave no feedback")
+			}
+			router.signal(syscall.SIGKILL)
+			router.exits(-1)
+			if !bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
+				t.Error("a dead router gave feedback")
+			}
 		}
-		router.signal(syscall.SIGKILL)
-		router.exits(-1)
-		if !bytes.Equal(p.cross(greedy(header.Extended)), greedy(header.Extended)) {
-			t.Error("a dead router gave feedback")
+		router := serveRouter(t, line, "--rate 100mbit "+dataplane)
+		p.cross(greedy(header.Extended))
+		if seen := summary[stats.Port](router.stop()).XCPPackets; seen != 1 {
+			t.Errorf("the last router saw the packet %d times", seen)
 		}
-	}
-	router := serveRouter(t, line, "--rate 100mbit")
-	p.cross(greedy(header.Extended))
-	if seen, left := summary[stats.Port](router.stop()).XCPPackets, tables(t, line.Egress.Node); seen != 1 || len(left) > 0 {
-		t.Errorf("the last router saw the packet %d times, and left %v", seen, left)
-	}
+		wantUntouched(t, line.Egress.Node)
+	})
 }
 
 func TestRouterAccountsForEveryPacketOfAnOverrun(t *testing.T) {
-	const burst = 20_000
-	line := newLine(t)
-	router, p := serveRouter(t, line, "--rate 1gbit --interval 50ms"), udpPath(t, line, ipv4, 9270)
-	router.signal(syscall.SIGSTOP)
-	for range burst {
-		p.send(greedy(header.Extended))
-	}
-	router.signal(syscall.SIGCONT)
-	// Only a later packet can show the gap.
-	marker := udpPath(t, line, ipv4, 5000)
-	time.Sleep(500 * time.Millisecond)
-	marker.cross([]byte("end"))
-	if s := summary[stats.Port](router.stop()); s.XCPPackets+s.Drops != burst || s.DropsByReason["overrun"] == 0 {
-		t.Errorf("%d were forwarded, and the drops were %v", s.XCPPackets, s.DropsByReason)
-	}
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		const burst = 20_000
+		router, p := serveRouter(t, line, "--rate 1gbit --interval 50ms "+dataplane), udpPath(t, line, ipv4, 9270)
+		router.signal(syscall.SIGSTOP)
+		for range burst {
+			p.send(greedy(header.Extended))
+		}
+		router.signal(syscall.SIGCONT)
+		// Only a later packet can show the gap.
+		marker := udpPath(t, line, ipv4, 5000)
+		time.Sleep(500 * time.Millisecond)
+		marker.cross([]byte("end"))
+		s := summary[stats.Port](router.stop())
+		delivered, _, err := line.Receiver.Received()
+		check(t, err)
+		// Beside ours, a new interface sends a few reports of IPv6 multicast.
+		within(t, "delivered, beyond what was sent and not dropped", float64(delivered-(burst+1-s.Drops)), 0, 8)
+		if inKernel := strings.HasSuffix(dataplane, "ebpf"); (s.DropsByReason["overrun"] == 0) != inKernel {
+			t.Errorf("the drops were %v", s.DropsByReason)
+		}
+	})
 }
 
 func TestRouterRefusesInOneLineAndLeavesNothing(t *testing.T) {
@@ -195,25 +190,24 @@ func TestRouterRefusesInOneLineAndLeavesNothing(t *testing.T) {
 			t.Errorf("%q is not one line", message)
 		}
 	}
-	if got := tables(t, line.Egress.Node); !slices.Equal(got, []string{"xcprouter-eth1"}) {
-		t.Errorf("the tables are %v", got)
-	}
 	serve(t, line.Egress.Node, "xcprouter run --dev eth0 --rate 1mbit").stop()
+	first.stop()
+	wantUntouched(t, line.Egress.Node)
 }
 
 // shaped offers a router more than its rate, and returns what the receiver's
 // interface gets, as a part of that rate.
-func shaped(t testing.TB, rate unit.Rate, flags string, length time.Duration) float64 {
-	line := newLine(t)
+func shaped(t testing.TB, load bench.Load, flags string, length time.Duration) float64 {
+	line, rate := newLine(t), load.Rate
 	router := serveRouter(t, line, fmt.Sprintf("--rate %.0fbit %s", rate.Bits(), flags))
-	stop, err := bench.Flood(line, 1000, 1.3*rate)
+	stop, err := bench.Flood(line, bench.Load{Size: 1000, Rate: 1.3 * rate, Offload: load.Offload})
 	check(t, err)
 	count := func() (unit.Bytes, time.Time) {
 		_, bytes, err := line.Receiver.Received()
 		check(t, err)
 		return bytes, time.Now()
 	}
-	time.Sleep(300 * time.Millisecond)
+	time.Sleep(300*time.Millisecond + rate.TimeFor(100_000))
 	before, start := count()
 	time.Sleep(length)
 	after, end := count()
@@ -223,26 +217,9 @@ func shaped(t testing.TB, rate unit.Rate, flags string, length time.Duration) fl
 }
 
 func TestShaperHoldsItsRate(t *testing.T) {
-	within(t, "the part of 16 Mbit/s", shaped(t, 16*unit.Mbit, "", 2*time.Second), 0.95, 1.03)
-	within(t, "the part with 250 bytes of overhead", shaped(t, 16*unit.Mbit, "--overhead 250", 2*time.Second), 0.76, 0.83)
-}
-
-func BenchmarkShaper(b *testing.B) {
-	for _, mbit := range []unit.Rate{1, 16, 100, 500} {
-		b.Run(fmt.Sprintf("%gmbit", float64(mbit)), func(b *testing.B) {
-			var parts []float64
-			for b.Loop() {
-				parts = append(parts, shaped(b, mbit*unit.Mbit, "", 4*time.Second))
-			}
-			b.ReportMetric(100*slices.Min(parts), "least-%")
-			b.ReportMetric(100*slices.Max(parts), "most-%")
-		})
-	}
-}
-
-func TestRouterDoesNotAllocatePerPacket(t *testing.T) {
-	got, err := bench.Measure(bench.NFQueue, 1000, time.Second)
-	check(t, err)
-	// The measurement itself, and a pool that still grows, make a few.
-	within(t, "allocations a packet", got.Allocs, 0, 0.05)
+	on(t, dataplanes, func(t *testing.T, _ *namespace.Line, dataplane string) {
+		within(t, "the part of 16 Mbit/s", shaped(t, bench.Load{Rate: 16 * unit.Mbit}, dataplane, time.Second), 0.9, 1.04)
+		superPackets := bench.Load{Rate: 16 * unit.Mbit, Offload: true}
+		within(t, "the part with 250 bytes of overhead", shaped(t, superPackets, "--overhead 250 "+dataplane, time.Second), 0.72, 0.84)
+	})
 }

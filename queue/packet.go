@@ -10,6 +10,7 @@ type Packet struct {
 	// Whoever brings the packet in sets these.
 	Data    []byte    // from the IP header on
 	ID      uint32    // for the bringer's own use
+	Lane    uint8     // likewise
 	Arrival unit.Time // when it reached the router
 
 	// The router sets these.

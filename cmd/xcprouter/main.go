@@ -9,6 +9,6 @@ import (
 
 func main() {
 	root := &cobra.Command{Use: "xcprouter", Short: "An XCP and RPL-XCP router for Linux"}
-	root.AddCommand(runCommand(), decodeCommand())
+	root.AddCommand(runCommand(), benchCommand(), decodeCommand())
 	cli.Main(root)
 }

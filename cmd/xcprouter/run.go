@@ -20,15 +20,14 @@ import (
 func runCommand() *cobra.Command {
 	var config router.Config
 	var output cli.Output
-	var dataplane string
 	port := &config.Port
 
 	command := &cobra.Command{
 		Use:   "run --dev IFACE --rate RATE",
 		Short: "Be the bottleneck of an interface until interrupted",
 		Long: `Shape all IP traffic that leaves an interface, and write feedback into the packets
-that carry an XCP header. The router adds one nftables table, and removes it on exit.
-If it dies, traffic flows on unshaped.`,
+that carry an XCP header. The router undoes all its changes on exit.
+If it dies, traffic flows on.`,
 		Example: "  sudo xcprouter run --dev eth1 --rate 100mbit --overhead ethernet",
 		Args:    cli.Args(0, 0, ""),
 	}
@@ -40,7 +39,8 @@ If it dies, traffic flows on unshaped.`,
 	flags.Var(cli.Value(&port.Overhead, notation.Overhead, ""), "overhead", "the link's framing: `BYTES` a packet, or ethernet")
 	flags.Var(cli.Value(&port.Discipline, link.ParseDiscipline, "xcp"), "queue", "the `KIND` of queue: xcp, droptail, red or fq_codel")
 	flags.Var(cli.Value(&port.Limit, notation.Limit, ""), "limit", "the queue's `SIZE`, such as 150p or 200kb (default 100 ms, from 150p to 10000p)")
-	flags.Var(cli.Value(&dataplane, parseDataplane, "nfqueue"), "dataplane", "the `WAY` that packets reach the router: nfqueue")
+	flags.Var(cli.Value(&port.Dataplane, link.ParseDataplane, "nfqueue"), "dataplane", "the `WAY` that packets reach the router: nfqueue, tun or ebpf")
+	flags.Var(cli.Value(&port.Cores, link.ParseCores, "1"), "cores", "the `NUMBER` of threads that move packets, for nfqueue and tun")
 	cli.PortFlag(flags, &port.UDPPort, "the UDP `PORT` whose datagrams carry a header")
 	flags.Var(cli.Value(&port.Alpha, link.ParseGain, ""), "alpha", "the `GAIN` on spare capacity, below 0.555 (default 0.4)")
 	flags.Var(cli.Value(&port.Beta, link.ParseGain, ""), "beta", "the `GAIN` on the queue, which must be alpha²·√2 (default 0.226)")
@@ -98,8 +98,6 @@ func steady(text string) (link.Schedule, error) {
 	rate, err := notation.Rate(text)
 	return link.Steady(rate), err
 }
-
-func parseDataplane(text string) (string, error) { return notation.Choice(text, "nfqueue") }
 
 func parseSeed(text string) (uint64, error) {
 	seed, err := strconv.ParseUint(text, 10, 64)

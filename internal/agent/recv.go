@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rplxcp/xcp/internal/clock"
-	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/udpio"
@@ -48,7 +47,7 @@ type recvFlow struct {
 
 // Recv serves senders until ctx ends, and prints their figures.
 func Recv(ctx context.Context, config RecvConfig) error {
-	socket, err := udpio.Listen(config.Listen, udpio.Sizes{Read: int(scheme.MaxSize), Write: wire.MaxControlLen})
+	socket, err := udpio.Listen(config.Listen, udpio.Options{Write: wire.MaxControlLen, Offload: true})
 	if errors.Is(err, unix.EADDRINUSE) {
 		return fmt.Errorf("UDP port %d is in use: stop the other receiver, or choose another port with --listen", config.Listen.Port)
 	} else if err != nil {

@@ -99,7 +99,7 @@ func Send(ctx context.Context, config SendConfig) error {
 
 func (l *sendLoop) newFlow(number int) (*sendFlow, error) {
 	envelope := transport.Envelope(l.Peer.Addr().Is4())
-	socket, err := udpio.Dial(l.Peer, udpio.Sizes{Read: wire.MaxControlLen, Write: int(l.Settings.Size)}, true)
+	socket, err := udpio.Dial(l.Peer, udpio.Options{Read: wire.MaxControlLen, Write: int(l.Settings.Size), ECN: true, Offload: true})
 	if err != nil {
 		return nil, err
 	}

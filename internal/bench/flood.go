@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"sync"
@@ -15,59 +16,75 @@ import (
 	"github.com/rplxcp/xcp/unit"
 )
 
-// floodBatch is the datagrams between looks at the clock.
+// floodBatch is the datagrams sent at once.
 const floodBatch = 32
 
-// Flood sends XCP packets of one size down a line until stop is called, at a rate
-// that no feedback changes, or as fast as one core can if rate is zero. Each asks
-// for more than any router gives, so each is rewritten.
-func Flood(line *namespace.Line, size unit.Bytes, rate unit.Rate) (stop func() error, err error) {
-	to := netip.AddrPortFrom(line.Receiver.Addresses[0].Addr(), header.DefaultPort)
-	// A socket that is never read, so that the receiver drops without a word.
-	var sink *net.UDPConn
-	if err := line.Receiver.Node.Do(func() (err error) {
-		sink, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(to))
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	var socket *udpio.Socket
-	if err := line.Sender.Node.Do(func() (err error) {
-		socket, err = udpio.Dial(to, udpio.Sizes{Read: 1, Write: int(size)}, false)
-		return err
-	}); err != nil {
-		_ = sink.Close() // the first error is the cause
+// A Load is XCP packets that no feedback slows. Each asks for more than any router
+// gives, so each is rewritten.
+type Load struct {
+	Size    unit.Bytes
+	Rate    unit.Rate // zero for as fast as one core can send
+	Offload bool      // send super-packets, which a router must take apart
+}
+
+// Flood sends a load down a line until stop is called.
+func Flood(line *namespace.Line, load Load) (stop func() error, err error) {
+	// The sink is never read, so the receiver drops each packet without a word.
+	source, sink, err := connect(line, load)
+	if err != nil {
 		return nil, err
 	}
 	return background(func(ctx context.Context) error {
 		defer sink.Close()
-		defer socket.Close()
-		return flood(ctx, socket, size, rate)
+		defer source.Close()
+		return flood(ctx, source, load)
 	}), nil
 }
 
-func flood(ctx context.Context, socket *udpio.Socket, size unit.Bytes, rate unit.Rate) error {
+func connect(line *namespace.Line, load Load) (source, sink *udpio.Socket, err error) {
+	to := netip.AddrPortFrom(line.Receiver.Addresses[0].Addr(), header.DefaultPort)
+	if err := line.Receiver.Node.Do(func() (err error) {
+		sink, err = udpio.Listen(net.UDPAddrFromAddrPort(to), udpio.Options{Read: int(load.Size), Write: 1})
+		return err
+	}); err != nil {
+		return nil, nil, err
+	}
+	if err := line.Sender.Node.Do(func() (err error) {
+		source, err = udpio.Dial(to, udpio.Options{Read: 1, Write: int(load.Size), Offload: load.Offload})
+		return err
+	}); err != nil {
+		return nil, nil, errors.Join(err, sink.Close())
+	}
+	return source, sink, nil
+}
+
+var greedy = header.Header{Protocol: header.IPProtocol, Format: header.Extended, X: 10 * time.Microsecond, RTT: 100 * time.Millisecond, Delta: 10 * unit.Gbit}
+
+func queueOne(socket *udpio.Socket, size unit.Bytes) {
+	socket.Queue(greedy.Append(socket.Buffer()[:0])[:size-transport.EnvelopeIPv4])
+}
+
+func flood(ctx context.Context, socket *udpio.Socket, load Load) error {
 	c := clock.New(time.Time{})
 	waiter, err := clock.NewWaiter(ctx, c)
 	if err != nil {
 		return err
 	}
 	defer waiter.Close()
-	h := header.Header{Protocol: header.IPProtocol, Format: header.Extended, X: 10 * time.Microsecond, RTT: 100 * time.Millisecond, Delta: 10 * unit.Gbit}
 	var spacing time.Duration
-	if rate > 0 {
-		spacing = rate.TimeFor(size)
+	if load.Rate > 0 {
+		spacing = load.Rate.TimeFor(floodBatch * load.Size)
 	}
 	for next := c.Now(); !waiter.Ended(); {
-		now := c.Now()
-		if now < next {
+		if c.Now() < next {
 			waiter.Wait(next)
 			continue
 		}
-		for n := 0; n < floodBatch && next <= now; n, next = n+1, next.Add(spacing) {
-			socket.Queue(h.Append(socket.Buffer()[:0])[:size-transport.EnvelopeIPv4])
+		for range floodBatch {
+			queueOne(socket, load.Size)
 		}
 		socket.Flush()
+		next = next.Add(spacing)
 	}
 	return nil
 }

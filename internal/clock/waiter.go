@@ -30,6 +30,7 @@ type Waiter struct {
 	polled  []unix.PollFd // the caller's, then the event
 	timeout unix.Timespec
 	event   *os.File
+	count   [8]byte
 	ended   atomic.Bool
 	release func() bool
 }
@@ -48,7 +49,7 @@ func NewWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
 	w.polled = append(w.polled, unix.PollFd{Fd: int32(event), Events: unix.POLLIN})
 	w.release = context.AfterFunc(ctx, func() {
 		w.ended.Store(true)
-		_, _ = w.event.Write(binary.NativeEndian.AppendUint64(nil, 1)) // fails only after Close
+		w.Wake()
 	})
 	countWaiter(+1)
 	runtime.LockOSThread()
@@ -98,11 +99,17 @@ func (w *Waiter) Wait(deadline unit.Time) {
 	} else {
 		_, _ = unix.Ppoll(w.polled, &w.timeout, nil)
 	}
-	// The end of the context wakes the waiter once, so that a loop can go on to
-	// finish its work.
-	if event := &w.polled[len(w.polled)-1]; event.Revents != 0 {
-		event.Fd = -1
+	if w.polled[len(w.polled)-1].Revents != 0 {
+		_, _ = w.event.Read(w.count[:]) // to clear it
 	}
+}
+
+var one = binary.NativeEndian.AppendUint64(nil, 1)
+
+// Wake ends the present Wait, or else the next. Any goroutine may call it. The end
+// of the context does so once, so that a loop can go on to finish its work.
+func (w *Waiter) Wake() {
+	_, _ = w.event.Write(one) // fails only after Close
 }
 
 // Readable reports whether the last Wait found input on the i'th descriptor.

@@ -74,8 +74,8 @@ func (s Schedule) String() string {
 	return strings.Join(steps, ",")
 }
 
-// at returns the rate at t, and until when it holds.
-func (s Schedule) at(t unit.Time) (unit.Rate, unit.Time) {
+// At returns the rate at t, and until when it holds.
+func (s Schedule) At(t unit.Time) (unit.Rate, unit.Time) {
 	i := max(sort.Search(len(s), func(i int) bool { return s[i].From > t }), 1)
 	if i == len(s) {
 		return s[i-1].Rate, unit.Never
@@ -87,7 +87,7 @@ func (s Schedule) at(t unit.Time) (unit.Rate, unit.Time) {
 func (s Schedule) Mean(from, to unit.Time) unit.Rate {
 	var mean unit.Rate
 	for t := from; t < to; {
-		rate, until := s.at(t)
+		rate, until := s.At(t)
 		until = min(until, to)
 		mean += rate * (unit.Rate(until-t) / unit.Rate(to-from))
 		t = until
@@ -120,11 +120,11 @@ type scheduledLink struct {
 // starts in a near outage does not hold the link long after it.
 func (l *scheduledLink) Send(ready unit.Time, size unit.Bytes) unit.Time {
 	start := max(l.Free(), ready)
-	rate, until := l.schedule.at(start)
+	rate, until := l.schedule.At(start)
 	for t, left := start, size; t.Add(rate.TimeFor(left)) > until; {
 		left -= rate.Over(until.Sub(t))
 		t = until
-		if rate, until = l.schedule.at(t); t.Add(rate.TimeFor(left)) <= until {
+		if rate, until = l.schedule.At(t); t.Add(rate.TimeFor(left)) <= until {
 			rate = size.Per(t.Add(rate.TimeFor(left)).Sub(start))
 			break
 		}

@@ -4,6 +4,7 @@
 package link
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -68,7 +69,11 @@ type Spec struct {
 	Discipline Discipline
 	Limit      queue.Limit // zero is DefaultLimit
 	Overhead   unit.Bytes
-	UDPPort    uint16
+	UDPPort    uint16 // zero is header.DefaultPort
+
+	// For a real interface. The simulator has no use for them.
+	Dataplane Dataplane
+	Cores     int
 
 	// For the controller. Zero gains are the defaults.
 	Alpha, Beta float64
@@ -89,15 +94,21 @@ func (s *Spec) EffectiveLimit() queue.Limit {
 	return s.Limit
 }
 
-// Check reports gains that the controller would refuse.
+// Check reports what the dataplane or the controller would refuse.
 func (s *Spec) Check() error {
+	if err := s.checkDataplane(); err != nil {
+		return err
+	}
 	_, err := s.newController(0, 0)
 	return err
 }
 
+// TagFor returns the tag of a port that is built with a seed.
+func TagFor(seed uint64) header.Tag { return header.Tag(seed%0xffff + 1) }
+
 // Build makes the parts of a port. seed picks its tag and its random choices.
 func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
-	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: s.UDPPort}
+	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: cmp.Or(s.UDPPort, header.DefaultPort)}
 	var err error
 	switch limit := s.EffectiveLimit(); s.Discipline {
 	case XCP:
@@ -115,7 +126,7 @@ func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
 
 func (s *Spec) newController(now unit.Time, seed uint64) (*control.XCP, error) {
 	return control.NewXCP(now, s.Capacity.Mean(now, now.Add(time.Second)), control.Config{
-		Tag:      header.Tag(seed%0xffff + 1),
+		Tag:      TagFor(seed),
 		Alpha:    s.Alpha,
 		Beta:     s.Beta,
 		QueueMin: s.Drain == QueueMin,

@@ -49,14 +49,3 @@ func FuzzParseMessage(f *testing.F) {
 		}
 	})
 }
-
-func TestPoolReuses(t *testing.T) {
-	var p pool
-	for _, size := range []int{0, 128, 129, 1500, WholePacket} {
-		packet := p.get(size)
-		packet.Changed = true
-		if p.put(packet); p.get(size) != packet || len(packet.Data) != size || packet.Changed {
-			t.Errorf("at %d bytes: %d", size, len(packet.Data))
-		}
-	}
-}

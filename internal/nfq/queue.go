@@ -1,14 +1,14 @@
 package nfq
 
 import (
-	"errors"
 	"fmt"
-	"hash/fnv"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rplxcp/xcp/internal/clock"
 	"github.com/rplxcp/xcp/internal/mmsg"
+	"github.com/rplxcp/xcp/internal/pool"
 	"github.com/rplxcp/xcp/internal/rawip"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
@@ -25,25 +25,16 @@ const (
 	writeSize = 96 << 10
 )
 
-// Config says which packets to hold.
-type Config struct {
-	Table   string // the name of an nftables table that is ours alone
-	Dev     string
-	Ingress bool // those that come in by Dev, not those that leave by it
-	CopyLen int  // how much of each to read; only a WholePacket can be changed
-}
-
-// A Queue holds the packets of one interface until their verdicts are written.
-// If its process dies, later packets bypass it.
+// A Queue holds packets until their verdicts are written. It is not safe for
+// concurrent use.
 type Queue struct {
 	fd      int
 	number  uint16
-	rule    *rule
 	copyLen int
 
 	messages []mmsg.Message
 	buffers  [][]byte
-	pool     pool
+	pool     pool.Pool
 	verdicts []byte
 
 	// resender is set where the kernel will not take a changed packet back. The
@@ -52,34 +43,16 @@ type Queue struct {
 	accepting bool // verdicts holds a packet that is to leave
 
 	lastID           uint32
-	overrun, flushed int64
+	overrun, flushed atomic.Int64
 }
 
-// Open starts to hold packets, in the calling thread's network namespace.
-func Open(config Config) (*Queue, error) {
-	rule, err := newRule(config)
+func newQueue(number uint16, copyLen int) (*Queue, error) {
+	fd, err := bind(number, copyLen)
 	if err != nil {
 		return nil, err
 	}
-	// A number of the table's own, so that a rule which a killed process has
-	// left behind does not feed another's queue.
-	hash := fnv.New32a()
-	hash.Write([]byte(config.Table))
-	q := &Queue{rule: rule, copyLen: config.CopyLen}
-	if q.fd, q.number, err = bind(uint16(0x4000+hash.Sum32()%0x8000), config.CopyLen); err != nil {
-		return nil, errors.Join(err, rule.close())
-	}
-	if config.CopyLen == WholePacket && !mayRewrite() {
-		if q.resender, err = rawip.Open(config.Dev); err != nil {
-			return nil, errors.Join(err, q.Close())
-		}
-		rule.exempt(rawip.Mark)
-	}
-	if err := rule.install(q.number); err != nil {
-		return nil, errors.Join(err, q.Close())
-	}
-	q.messages, q.buffers = mmsg.New(batch, config.CopyLen+messageSlack)
-	q.verdicts = make([]byte, 0, writeSize)
+	q := &Queue{fd: fd, number: number, copyLen: copyLen, verdicts: make([]byte, 0, writeSize)}
+	q.messages, q.buffers = mmsg.New(batch, copyLen+messageSlack)
 	return q, nil
 }
 
@@ -102,10 +75,11 @@ func (q *Queue) Read(now clock.Reading, into *queue.List) (more bool, err error)
 			}
 			continue
 		}
-		q.overrun += int64(m.id - q.lastID - 1)
+		if missed := m.id - q.lastID - 1; missed != 0 {
+			q.overrun.Add(int64(missed))
+		}
 		q.lastID = m.id
-		p := q.pool.get(len(m.payload))
-		copy(p.Data, m.payload)
+		p := q.pool.Get(m.payload)
 		p.ID, p.Size, p.Arrival = m.id, unit.Bytes(m.length), now.When(m.stamp)
 		into.Push(p)
 	}
@@ -116,7 +90,7 @@ func (q *Queue) Read(now clock.Reading, into *queue.List) (more bool, err error)
 func (q *Queue) onRefusal(errno unix.Errno) error {
 	if errno == unix.ENOENT {
 		// Deleting any base chain, or an interface, discards held packets.
-		q.flushed++
+		q.flushed.Add(1)
 	} else if errno != 0 {
 		return fmt.Errorf("NFQUEUE refused a verdict: %w", errno)
 	}
@@ -139,12 +113,12 @@ func (q *Queue) Write(done *queue.List) error {
 			}
 		}
 		if resend {
-			q.resender.Queue(payload)
+			q.resender.Queue(nil, payload)
 			accept, payload = false, nil
 		}
 		q.verdicts = appendVerdict(q.verdicts, q.number, p.ID, accept, payload)
 		q.accepting = q.accepting || accept
-		q.pool.put(p)
+		q.pool.Put(p)
 	}
 	return q.flush()
 }
@@ -155,7 +129,6 @@ func (q *Queue) flush() error {
 	}
 	if q.resender != nil {
 		q.resender.Flush()
-		q.flushed += q.resender.TakeRefused()
 	}
 	_, err := unix.Write(q.fd, q.verdicts)
 	if q.verdicts, q.accepting = q.verdicts[:0], false; err != nil {
@@ -163,26 +136,3 @@ func (q *Queue) flush() error {
 	}
 	return nil
 }
-
-// TakeLosses returns the packets that the kernel has dropped since the last
-// call: those that were not read in time, and those that it took back.
-func (q *Queue) TakeLosses() (overrun, flushed int64) {
-	overrun, flushed, q.overrun, q.flushed = q.overrun, q.flushed, 0, 0
-	return overrun, flushed
-}
-
-// Detach lets new packets pass. Those already held can still be read and written.
-func (q *Queue) Detach() error { return q.rule.clear() }
-
-// Close removes the rule. The kernel drops any packets that are still held.
-func (q *Queue) Close() error {
-	err := errors.Join(q.rule.close(), unix.Close(q.fd))
-	if q.resender != nil {
-		err = errors.Join(err, q.resender.Close())
-	}
-	return err
-}
-
-// Abandon closes the sockets and leaves the rule, for a namespace that is about
-// to go. Removing a rule takes the kernel milliseconds.
-func (q *Queue) Abandon() { _, _ = q.rule.conn.CloseLasting(), unix.Close(q.fd) }

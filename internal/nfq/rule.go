@@ -61,13 +61,13 @@ func (r *rule) exempt(mark uint32) {
 
 // install tries nftables' own queue statement, and then the iptables target that
 // some kernels have in its place. Both are told to bypass a dead queue.
-func (r *rule) install(number uint16) error {
+func (r *rule) install(number, total uint16) error {
 	const bypass = 1
 	ne := binary.NativeEndian
-	info := xt.Unknown(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(nil, number), 1), bypass), 0))
+	info := xt.Unknown(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(nil, number), total), bypass), 0))
 	var err error
 	for _, target := range []expr.Any{
-		&expr.Queue{Num: number, Flag: expr.QueueFlagBypass},
+		&expr.Queue{Num: number, Total: total, Flag: expr.QueueFlagBypass},
 		&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info},
 	} {
 		r.conn.AddRule(&nftables.Rule{Table: r.chain.Table, Chain: r.chain, Exprs: append(r.match, target)})
@@ -75,7 +75,7 @@ func (r *rule) install(number uint16) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("adding the queue rule (is the nft_queue or xt_NFQUEUE module there?): %w", plain(err))
+	return fmt.Errorf("adding the queue rule (is the nft_queue or xt_NFQUEUE module there? if not, try --dataplane tun): %w", plain(err))
 }
 
 // clear removes the rule and keeps the chain, whose deletion would make the
@@ -112,7 +112,7 @@ func Divert(config Config, number uint16) (remove func() error, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := r.install(number); err != nil {
+	if err := r.install(number, 1); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
 	return r.close, nil

@@ -9,7 +9,6 @@ package nfq
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"math"
 
 	"github.com/mdlayher/netlink"
@@ -47,33 +46,24 @@ const (
 // it, and then it holds some 3,500 of 1000 bytes.
 const socketBuffer = 4 << 20
 
-// bind returns a socket bound to the first free queue from number on.
+// bind returns a socket bound to a queue.
 //
 // The queue's flags stay off. With GSO, checksums would be partial and could
 // not be mended; with fail-open, overflow would pass unshaped and uncounted.
-func bind(number uint16, copyLen int) (fd int, bound uint16, err error) {
-	if fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER); err != nil {
-		return 0, 0, fmt.Errorf("opening a netfilter socket: %w", err)
+func bind(number uint16, copyLen int) (int, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)
+	if err != nil {
+		return 0, err
 	}
-	err = errors.Join(
+	if err = errors.Join(
 		mmsg.GrowBuffer(fd, socketBuffer),
 		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1), // gaps in the ids count those
 		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1),
-	)
-	if err == nil {
-		// A queue that is taken refuses even root, with EPERM.
-		const tries = 64
-		for bound = number; bound-number < tries; bound++ {
-			if err = configure(fd, bound, copyLen); !errors.Is(err, unix.EPERM) {
-				break
-			}
-		}
+		configure(fd, number, copyLen),
+	); err != nil {
+		return 0, errors.Join(err, unix.Close(fd))
 	}
-	if err != nil {
-		_ = unix.Close(fd) // holds no packets
-		return 0, 0, fmt.Errorf("binding an NFQUEUE queue (is the nfnetlink_queue module there?): %w", err)
-	}
-	return fd, bound, nil
+	return fd, nil
 }
 
 func configure(fd int, number uint16, copyLen int) error {

@@ -28,7 +28,7 @@ func (d *Display) Ready() {
 		rate = "varying"
 	}
 	d.Out.Do(func() {
-		d.Log.Info("routing", "dev", d.Config.Dev, "rate", rate, "queue", port.Discipline,
+		d.Log.Info("routing", "dev", d.Config.Dev, "rate", rate, "dataplane", port.Dataplane, "queue", port.Discipline,
 			"limit", notation.FormatLimit(port.EffectiveLimit()), "overhead", port.Overhead)
 	})
 	d.Out.Ready()

@@ -16,6 +16,7 @@ import (
 	"github.com/rplxcp/xcp/internal/clock"
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/unit"
 )
 
 // Config describes a router.
@@ -35,7 +36,7 @@ type Watcher interface {
 }
 
 // Run is the bottleneck of an interface until ctx ends. It then sends on what it
-// holds, removes its rule, and returns a summary.
+// holds, undoes its changes, and returns a summary.
 func Run(ctx context.Context, config Config, watcher Watcher) (summary stats.Port, err error) {
 	if err := checkInterface(config.Dev); err != nil {
 		return summary, err
@@ -49,20 +50,50 @@ func Run(ctx context.Context, config Config, watcher Watcher) (summary stats.Por
 	}
 	defer lock.Close()
 
-	device, err := dataplane.OpenNFQueue(config.Dev)
-	if errors.Is(err, os.ErrPermission) {
-		return summary, errors.New("holding packets needs root or CAP_NET_ADMIN: run the same command with sudo")
-	} else if err != nil {
-		return summary, err
-	}
-	defer func() { err = errors.Join(err, device.Close()) }()
+	c := clock.New(config.Epoch)
+	s := &sampler{dev: config.Dev, clock: c, watcher: watcher, ticker: stats.NewTicker(c.Now(), config.Interval)}
+	err = route(ctx, config, s)
+	return s.total.Result(), err
+}
 
-	l, err := newLoop(config, clock.New(config.Epoch), device, watcher)
-	if err != nil {
-		return summary, err
+func route(ctx context.Context, config Config, s *sampler) error {
+	open, needs := dataplane.OpenNFQueue, "holding packets needs root or CAP_NET_ADMIN"
+	switch config.Port.Dataplane {
+	case link.EBPF:
+		return supervise(ctx, config, s)
+	case link.TUN:
+		open, needs = dataplane.OpenTUN, "--dataplane tun needs root, or /dev/net/tun with CAP_NET_ADMIN and CAP_NET_RAW"
 	}
-	err = l.run(ctx)
-	return l.total.Result(), err
+	device, err := open(config.Dev, config.Port.Cores)
+	if errors.Is(err, os.ErrPermission) {
+		return errors.New(needs + ": run the same command with sudo")
+	} else if err != nil {
+		return err
+	}
+	return forward(ctx, config, s, device)
+}
+
+// A sampler keeps the time, and the total of a router's samples.
+type sampler struct {
+	dev     string
+	clock   clock.Clock
+	watcher Watcher
+	ticker  stats.Ticker
+	total   stats.PortTotal
+}
+
+// due reports whether to take a sample: one, however many ticks were missed.
+func (s *sampler) due(now unit.Time) (ticked bool) {
+	for _, due := s.ticker.Due(now); due; _, due = s.ticker.Due(now) {
+		ticked = true
+	}
+	return ticked
+}
+
+func (s *sampler) record(sample *stats.Port) *stats.Port {
+	sample.Dev = s.dev
+	s.total.Add(sample, 1)
+	return sample
 }
 
 func checkInterface(dev string) error {

@@ -10,7 +10,7 @@ import (
 
 func (r *reader) readLink(v yamlfile.Value) {
 	m := v.Mapping("a link", "name", "from", "to", "rate", "schedule", "trace", "delay", "loss",
-		"queue", "limit", "overhead", "alpha", "beta", "drain")
+		"queue", "limit", "overhead", "alpha", "beta", "drain", "dataplane", "cores")
 	if len(r.s.Links) == MaxLinks {
 		m.Failf("there are more than %d links", MaxLinks)
 	}
@@ -41,19 +41,21 @@ func (r *reader) addRouter(name string) int {
 }
 
 func (r *reader) readPort(m yamlfile.Mapping, port *link.Spec) {
-	*port = link.Spec{Capacity: r.readCapacity(m), Discipline: link.XCP, Drain: link.QueueEnd}
+	*port = link.Spec{Capacity: r.readCapacity(m), Discipline: link.XCP, Drain: link.QueueEnd, Dataplane: link.NFQueue, Cores: 1}
 	yamlfile.Set(m.Get("queue"), &port.Discipline, link.ParseDiscipline)
 	yamlfile.Set(m.Get("limit"), &port.Limit, notation.Limit)
 	yamlfile.Set(m.Get("overhead"), &port.Overhead, notation.Overhead)
 	yamlfile.Set(m.Get("alpha"), &port.Alpha, link.ParseGain)
 	yamlfile.Set(m.Get("beta"), &port.Beta, link.ParseGain)
 	yamlfile.Set(m.Get("drain"), &port.Drain, link.ParseDrain)
+	yamlfile.Set(m.Get("dataplane"), &port.Dataplane, link.ParseDataplane)
+	yamlfile.Set(m.Get("cores"), &port.Cores, link.ParseCores)
 	onlyIf(m, port.Discipline == link.XCP, "queue", "alpha", "beta", "drain")
 	if r.file.Err() != nil {
 		return
 	}
 	if err := port.Check(); err != nil {
-		m.At("alpha").Failf("%v", err)
+		m.Failf("%v", err)
 	}
 }
 

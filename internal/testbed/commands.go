@@ -29,6 +29,8 @@ func (t *Testbed) routerCommand(hop scenario.Hop, common []string) (*exec.Cmd, e
 	s := t.scenario
 	port := &s.Links[hop.Link()].Port
 	command := exec.Command(t.programs.routerPath, "run", "--dev", t.hops[hop].Name,
+		"--dataplane", string(port.Dataplane),
+		"--cores", strconv.Itoa(port.Cores),
 		"--queue", string(port.Discipline),
 		"--limit", notation.FormatLimit(port.EffectiveLimit()),
 		"--overhead", fmt.Sprint(port.Overhead),

@@ -38,7 +38,8 @@ type emulator struct {
 
 type heldWire struct {
 	*link.Wire
-	queue   *nfq.Queue
+	hold    *nfq.Hold
+	queue   *nfq.Queue // its only one
 	capture *capture.Writer
 	in, out queue.List
 }
@@ -89,11 +90,11 @@ func newEmulator(c clock.Clock) (*emulator, error) {
 
 func (e *emulator) add(at *namespace.Interface, w *heldWire) error {
 	err := at.Node.Do(func() (err error) {
-		w.queue, err = nfq.Open(nfq.Config{Table: "xcplab-" + at.Name, Dev: at.Name, Ingress: true, CopyLen: capture.SnapLen})
+		w.hold, err = nfq.Open(nfq.Config{Table: "xcplab-" + at.Name, Dev: at.Name, Ingress: true, CopyLen: capture.SnapLen})
 		return err
 	})
 	if err == nil {
-		e.wires = append(e.wires, w)
+		e.wires, w.queue = append(e.wires, w), w.hold.Queues[0]
 		err = unix.EpollCtl(e.epoll, unix.EPOLL_CTL_ADD, w.queue.FD(), &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(len(e.wires) - 1)})
 	}
 	if err != nil {
@@ -149,7 +150,7 @@ func (e *emulator) admit(w *heldWire) error {
 			w.out.Push(p)
 		}
 	}
-	overrun, _ := w.queue.TakeLosses()
+	overrun, _ := w.hold.TakeLosses()
 	e.overrun += overrun
 	return err
 }
@@ -176,7 +177,7 @@ func (e *emulator) stop() {
 // close leaves the rules to go with their namespaces.
 func (e *emulator) close() {
 	for _, w := range e.wires {
-		w.queue.Abandon()
+		w.hold.Abandon()
 	}
 	_, _ = unix.Close(e.epoll), unix.Close(e.stamps) // they hold no data
 }

@@ -43,13 +43,13 @@ func (r *run) openUDP(flow int, to netip.AddrPort) (driver, error) {
 	f := &r.scenario.Flows[flow]
 	var in, out *udpio.Socket
 	if err := r.receivers[flow].Node.Do(func() (err error) {
-		in, err = udpio.Listen(net.UDPAddrFromAddrPort(to), udpio.Sizes{Read: int(f.Size), Write: 1})
+		in, err = udpio.Listen(net.UDPAddrFromAddrPort(to), udpio.Options{Read: int(f.Size), Write: 1})
 		return err
 	}); err != nil {
 		return nil, err
 	}
 	if err := r.senders[flow].Node.Do(func() (err error) {
-		out, err = udpio.Dial(to, udpio.Sizes{Read: 1, Write: int(f.Size)}, false)
+		out, err = udpio.Dial(to, udpio.Options{Read: 1, Write: int(f.Size)})
 		return err
 	}); err != nil {
 		return nil, errors.Join(err, in.Close())

@@ -49,11 +49,12 @@ func (s *Socket) writeName(name *unix.RawSockaddrInet6, to netip.AddrPort) (leng
 	return unix.SizeofSockaddrInet6
 }
 
-func (d *Datagram) readControl(control []byte) {
+// readControl returns the length of each datagram, if the message is a run of them.
+func (d *Datagram) readControl(control []byte) (step int) {
 	for len(control) >= unix.SizeofCmsghdr {
 		h, data, rest, err := unix.ParseOneSocketControlMessage(control)
 		if err != nil || len(data) == 0 {
-			return
+			break
 		}
 		switch at := unsafe.Pointer(&data[0]); [2]int32{h.Level, h.Type} {
 		case [2]int32{unix.SOL_SOCKET, unix.SCM_TIMESTAMPNS}:
@@ -66,9 +67,21 @@ func (d *Datagram) readControl(control []byte) {
 			d.To = netip.AddrFrom4((*unix.Inet4Pktinfo)(at).Addr)
 		case [2]int32{unix.SOL_IPV6, unix.IPV6_PKTINFO}:
 			d.To = netip.AddrFrom16((*unix.Inet6Pktinfo)(at).Addr).Unmap()
+		case [2]int32{unix.SOL_UDP, unix.UDP_GRO}:
+			step = int(*(*int32)(at))
 		}
 		control = rest
 	}
+	return step
+}
+
+// writeStep asks that a message be cut into datagrams of one length.
+func writeStep(control *[controlLen]byte, step int) (length int) {
+	h := (*unix.Cmsghdr)(unsafe.Pointer(control))
+	h.Level, h.Type = unix.SOL_UDP, unix.UDP_SEGMENT
+	h.SetLen(unix.CmsgLen(2))
+	binary.NativeEndian.PutUint16(control[unix.CmsgLen(0):], uint16(step))
+	return unix.CmsgSpace(2)
 }
 
 // writeSource asks that a datagram leave from the address given.

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	batch        = 32
+	batch        = 64
 	socketBuffer = 4 << 20
 	ecnCapable   = 0b10
 )
@@ -27,25 +27,44 @@ type Socket struct {
 	local netip.AddrPort
 	ipv6  bool // the socket's family; it may carry IPv4 as well
 
-	in, out   messages
-	queued    int // in out
-	datagrams [batch]Datagram
-	zone      zoneCache
-	trouble   unix.Errno
+	in        messages
+	datagrams []Datagram
+
+	out             messages
+	queued, pending int  // the buffers and the messages of out that are in use
+	segmenting      bool // a message may hold many datagrams
+
+	zone    zoneCache
+	trouble unix.Errno
 }
 
-// Sizes are the longest datagrams that a socket reads and writes.
-type Sizes struct{ Read, Write int }
+// Options describes a socket.
+type Options struct {
+	Read, Write int  // the longest datagrams
+	ECN         bool // a dialled socket's packets allow it
+	// Offload passes a run of datagrams through the kernel as one buffer. They
+	// leave back to back either way, so it does not change their pacing.
+	Offload bool
+}
+
+// maxRun is the most bytes of one such buffer.
+const maxRun = 0xffff - 48
 
 // Listen returns a socket for many peers. With no host, it takes IPv4 and IPv6.
-func Listen(address *net.UDPAddr, sizes Sizes) (*Socket, error) {
+func Listen(address *net.UDPAddr, options Options) (*Socket, error) {
+	if options.Offload {
+		options.Read = 0xffff
+	}
 	conn, err := net.ListenUDP("udp", address)
 	if err != nil {
 		return nil, err
 	}
-	s, err := adopt(conn, sizes)
+	s, err := adopt(conn, options)
 	if err != nil {
 		return nil, err
+	}
+	if options.Offload {
+		_ = s.set(unix.SOL_UDP, unix.UDP_GRO, 1) // without it the kernel splits runs itself
 	}
 	err = errors.Join(
 		mmsg.GrowBuffer(s.fd, socketBuffer),
@@ -57,32 +76,31 @@ func Listen(address *net.UDPAddr, sizes Sizes) (*Socket, error) {
 	return s.orClose(err)
 }
 
-// Dial returns a socket for one peer. Its packets are never fragmented, and
-// allow ECN if asked.
-func Dial(peer netip.AddrPort, sizes Sizes, ecn bool) (*Socket, error) {
+// Dial returns a socket for one peer. Its packets are never fragmented.
+func Dial(peer netip.AddrPort, options Options) (*Socket, error) {
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(peer))
 	if err != nil {
 		return nil, err
 	}
-	s, err := adopt(conn, sizes)
+	s, err := adopt(conn, options)
 	if err != nil {
 		return nil, err
 	}
 	err = s.setByFamily(unix.IP_MTU_DISCOVER, unix.IPV6_MTU_DISCOVER, unix.IP_PMTUDISC_DO)
-	if err == nil && ecn {
+	if s.segmenting = options.Offload; err == nil && options.ECN {
 		err = s.setByFamily(unix.IP_TOS, unix.IPV6_TCLASS, ecnCapable)
 	}
 	return s.orClose(err)
 }
 
 // adopt takes over a socket that package net has made.
-func adopt(conn *net.UDPConn, sizes Sizes) (*Socket, error) {
+func adopt(conn *net.UDPConn, options Options) (*Socket, error) {
 	defer conn.Close()
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
-	s := &Socket{in: newMessages(sizes.Read), out: newMessages(sizes.Write)}
+	s := &Socket{in: newMessages(options.Read), out: newMessages(options.Write)}
 	if local, ok := conn.LocalAddr().(*net.UDPAddr); ok {
 		s.local = local.AddrPort()
 	}

@@ -1,0 +1,53 @@
+package bench
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/rplxcp/xcp/header"
+)
+
+func TestRowIsMediansAgainstTheKernel(t *testing.T) {
+	row := Row{Size: 1000}
+	row.summarize(
+		[]Run{{Packets: 90, P50: 9 * time.Microsecond}, {Packets: 140, P50: time.Second}, {Packets: 100, P50: 8 * time.Microsecond}},
+		[]Run{{Packets: 400, P50: 2 * time.Microsecond}})
+	if row != (Row{Size: 1000, Packets: 100, Spread: 0.5, OfKernel: 0.25, Rate: 800_000, AddedP50: 7}) {
+		t.Errorf("got %+v", row)
+	}
+}
+
+func TestReplayRewritesEveryFlowsPackets(t *testing.T) {
+	r, err := NewReplay(ManyFlows)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.Rewind()
+	r.Play()
+	for _, i := range []int{0, ManyFlows - 1} {
+		packet := r.spent[i*MinSize:][:MinSize]
+		if at, reason := header.Find(packet, header.DefaultPort); reason != header.Found || at.Read(packet).Delta >= greedy.Delta || packet[15] != byte(i) {
+			t.Errorf("packet %d is %x", i, packet)
+		}
+	}
+}
+
+func BenchmarkPort(b *testing.B) {
+	for _, flows := range []int{1, ManyFlows} {
+		b.Run(fmt.Sprint("flows=", flows), func(b *testing.B) {
+			r, err := NewReplay(flows)
+			if err != nil {
+				b.Fatal(err)
+			}
+			b.ReportAllocs()
+			for b.Loop() {
+				b.StopTimer()
+				r.Rewind()
+				b.StartTimer()
+				r.Play()
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N)/ManyFlows, "ns/packet")
+		})
+	}
+}

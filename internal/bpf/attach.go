@@ -1,0 +1,112 @@
+package bpf
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/rplxcp/xcp/internal/iface"
+)
+
+// The clsact filter's name and priority, by which a later router knows it.
+const (
+	filterName     = "xcprouter"
+	filterPriority = 0x5843
+)
+
+// An Attached is a program at an interface's egress.
+type Attached struct {
+	*Program
+	detach func() error
+}
+
+// Attach loads a program and attaches it with TCX, which ends with the process.
+// A kernel without TCX gets AttachFilter.
+func Attach(dev iface.Info, config Config) (*Attached, error) {
+	p, err := Load(config)
+	if err != nil {
+		return nil, err
+	}
+	l, err := link.AttachTCX(link.TCXOptions{Interface: dev.Index, Program: p.objects.XcpEgress, Attach: ebpf.AttachTCXEgress})
+	if err == nil {
+		return &Attached{p, l.Close}, nil
+	}
+	if closeErr := p.Close(); !errors.Is(err, ebpf.ErrNotSupported) {
+		return nil, errors.Join(fmt.Errorf("attaching the eBPF program to %s: %w", dev.Name, err), closeErr)
+	}
+	return AttachFilter(dev, config)
+}
+
+// AttachFilter attaches a program as a clsact filter. A filter outlives a killed
+// process, so this program stops giving feedback once its terms are stale, and
+// the next router replaces it.
+func AttachFilter(dev iface.Info, config Config) (*Attached, error) {
+	config.expiring = true
+	p, err := Load(config)
+	if err != nil {
+		return nil, err
+	}
+	f := &filter{
+		clsact: &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: dev.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)}},
+		bpf: &netlink.BpfFilter{
+			FilterAttrs: netlink.FilterAttrs{LinkIndex: dev.Index, Parent: netlink.HANDLE_MIN_EGRESS, Handle: 1, Priority: filterPriority, Protocol: unix.ETH_P_ALL},
+			Fd:          p.objects.XcpEgress.FD(), Name: filterName, DirectAction: true,
+		},
+	}
+	if err := f.add(); err != nil {
+		return nil, errors.Join(fmt.Errorf("attaching the eBPF program to %s: %w", dev.Name, err), p.Close())
+	}
+	return &Attached{p, f.remove}, nil
+}
+
+// Close detaches and unloads the program.
+func (a *Attached) Close() error { return errors.Join(a.detach(), a.Program.Close()) }
+
+type filter struct {
+	netlink   *netlink.Handle
+	clsact    *netlink.Clsact
+	bpf       *netlink.BpfFilter
+	ownClsact bool
+}
+
+func (f *filter) add() (err error) {
+	if f.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		return err
+	}
+	err = f.netlink.QdiscAdd(f.clsact)
+	if f.ownClsact = err == nil; errors.Is(err, unix.EEXIST) {
+		// One that holds only our filter is from a router that was killed.
+		ours, others := f.census()
+		f.ownClsact, err = ours && !others, nil
+	}
+	if err == nil {
+		err = f.netlink.FilterReplace(f.bpf)
+	}
+	if err != nil {
+		_ = f.remove() // the first error is the cause
+	}
+	return err
+}
+
+// census says whose filters the clsact holds. In doubt, there are others'.
+func (f *filter) census() (ours, others bool) {
+	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: f.bpf.LinkIndex}}
+	egress, err1 := f.netlink.FilterList(link, netlink.HANDLE_MIN_EGRESS)
+	ingress, err2 := f.netlink.FilterList(link, netlink.HANDLE_MIN_INGRESS)
+	rest := slices.DeleteFunc(slices.Clone(egress), func(filter netlink.Filter) bool { return filter.Attrs().Priority == filterPriority })
+	return len(rest) < len(egress), len(rest)+len(ingress) > 0 || err1 != nil || err2 != nil
+}
+
+func (f *filter) remove() error {
+	defer f.netlink.Close()
+	err := f.netlink.FilterDel(f.bpf)
+	if _, others := f.census(); f.ownClsact && !others {
+		err = errors.Join(err, f.netlink.QdiscDel(f.clsact))
+	}
+	return err
+}

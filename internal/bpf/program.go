@@ -1,0 +1,134 @@
+// Package bpf runs the per-packet half of the router in the kernel. A tc program
+// counts the packets that leave an interface and writes their feedback, and the
+// controller in Go exchanges sums and coefficients with it once an interval.
+package bpf
+
+//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 xcp xcp.c -- -Wall -Werror -mcpu=v2 -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/rlimit"
+	"golang.org/x/sys/unix"
+
+	"github.com/rplxcp/xcp/control"
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// As in xcp.c.
+const (
+	coefficientBits = 40
+	rateBits        = 16
+	rttShift        = 12
+)
+
+// validity is how long a program that has outlived its router goes on giving
+// feedback. It is longer than any interval.
+const validity = 5 * time.Second
+
+// Config is what is fixed when a program is loaded.
+type Config struct {
+	LinkHeader, Overhead unit.Bytes
+	UDPPort              uint16
+	Tag                  header.Tag // zero to count packets and give no feedback
+
+	expiring bool
+}
+
+// A Program is loaded in the kernel.
+type Program struct {
+	objects xcpObjects
+	perCPU  []xcpTotals
+	last    xcpTotals
+}
+
+// Load loads a program, which is attached to nothing.
+func Load(config Config) (*Program, error) {
+	_ = rlimit.RemoveMemlock() // only old kernels need it, and loading says if so
+	spec, err := loadXcp()
+	if err != nil {
+		return nil, err
+	}
+	var port [2]byte
+	binary.BigEndian.PutUint16(port[:], config.UDPPort)
+	p := &Program{perCPU: make([]xcpTotals, ebpf.MustPossibleCPU())}
+	err = errors.Join(
+		spec.Variables["link_header"].Set(uint32(config.LinkHeader)),
+		spec.Variables["overhead"].Set(uint32(config.Overhead)),
+		spec.Variables["port"].Set(port),
+		spec.Variables["tag"].Set(uint16(config.Tag)),
+		spec.Variables["expiring"].Set(config.expiring),
+	)
+	if err == nil {
+		err = spec.LoadAndAssign(&p.objects, nil)
+	}
+	if errors.Is(err, unix.EPERM) {
+		return nil, errors.New("--dataplane ebpf needs real root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN: run the same command with sudo")
+	} else if err != nil {
+		return nil, fmt.Errorf("loading the eBPF program (it needs Linux 5.7): %w", err)
+	}
+	return p, nil
+}
+
+// Publish gives the program the terms of a new interval.
+func (p *Program) Publish(t control.Terms) error {
+	fixed := func(v float64, bits int) uint64 { return uint64(min(v*float64(uint64(1)<<bits)+0.5, 1<<62)) }
+	var now unix.Timespec
+	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
+		return err
+	}
+	return p.objects.TermsMap.Put(uint32(0), &xcpTerms{
+		GainPerNs:   fixed(float64(t.PerSecond)*1e-9, coefficientBits),
+		LossPerByte: fixed(float64(t.PerByte), coefficientBits),
+		BytesPerNs:  fixed(float64(t.Capacity)*1e-9, coefficientBits),
+		LossPerNs:   fixed(float64(t.PerByte*t.Capacity)*1e-9, coefficientBits),
+		Positive:    int64(fixed(float64(t.Positive), rateBits)),
+		Negative:    int64(fixed(float64(t.Negative), rateBits)),
+		Expires:     uint64(now.Nano() + int64(validity)),
+	})
+}
+
+// Arrivals is what the program has seen.
+type Arrivals struct {
+	control.Sums
+	Reasons [len(xcpTotals{}.Reasons)]int64 // packets, by header.Reason
+}
+
+// Take returns what has arrived since the last call.
+func (p *Program) Take() (Arrivals, error) {
+	if err := p.objects.TotalsMap.Lookup(uint32(0), p.perCPU); err != nil {
+		return Arrivals{}, fmt.Errorf("reading the eBPF program's sums: %w", err)
+	}
+	var now xcpTotals
+	for i := range p.perCPU {
+		cpu := &p.perCPU[i]
+		now.Other += cpu.Other
+		now.Xcp += cpu.Xcp
+		now.Reserved += cpu.Reserved
+		now.X += cpu.X
+		now.X_rtt += cpu.X_rtt
+		for reason, n := range cpu.Reasons {
+			now.Reasons[reason] += n
+		}
+	}
+	a := Arrivals{Sums: control.Sums{
+		Other:    unit.Bytes(now.Other - p.last.Other),
+		XCP:      unit.Bytes(now.Xcp - p.last.Xcp),
+		Reserved: unit.Bytes(now.Reserved - p.last.Reserved),
+		X:        float64(now.X-p.last.X) * 1e-9,
+		XRTT:     float64(now.X_rtt-p.last.X_rtt) * (1 << rttShift) * 1e-18,
+	}}
+	for reason := range a.Reasons {
+		a.Reasons[reason] = int64(now.Reasons[reason] - p.last.Reasons[reason])
+	}
+	p.last = now
+	return a, nil
+}
+
+// Close unloads the program, once nothing is attached to it.
+func (p *Program) Close() error { return p.objects.Close() }

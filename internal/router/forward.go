@@ -1,0 +1,191 @@
+package router
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rplxcp/xcp/dataplane"
+	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/queue"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// maxBackdate bounds how much earlier than its reading a packet is taken to have
+// arrived.
+const maxBackdate = 50 * time.Millisecond
+
+// A forwarder moves packets between a device and a port, with a thread for each
+// lane.
+//
+// The system calls, which are nearly all the work, run side by side. The threads
+// take turns at the one port, a batch at a time. A packet always leaves by the lane
+// that it came by, in the port's order, so no flow is reordered.
+type forwarder struct {
+	*sampler
+	device  dataplane.Device
+	workers []*worker
+
+	mu     sync.Mutex
+	port   *stats.MeteredPort
+	keeper *worker // the one that wakes at the port's deadline
+	late   int64
+}
+
+type worker struct {
+	lane    dataplane.Lane
+	index   uint8
+	in, out queue.List
+
+	// Under the forwarder's lock:
+	waiter *clock.Waiter // nil unless it is running
+	done   queue.List    // its packets that have left the port
+}
+
+func forward(ctx context.Context, config Config, s *sampler, device dataplane.Device) (err error) {
+	defer func() { err = errors.Join(err, device.Close()) }()
+	now := s.clock.Now()
+	parts, err := config.Port.Build(now, config.Seed)
+	if err != nil {
+		return err
+	}
+	f := &forwarder{sampler: s, device: device, port: stats.NewMeteredPort(now, parts)}
+	for i, lane := range device.Lanes() {
+		f.workers = append(f.workers, &worker{lane: lane, index: uint8(i)})
+	}
+	f.keeper = f.workers[0]
+
+	group, ctx := errgroup.WithContext(ctx)
+	for _, w := range f.workers {
+		group.Go(func() error { return f.work(ctx, w) })
+	}
+	s.watcher.Ready()
+	return errors.Join(group.Wait(), f.stop())
+}
+
+func (f *forwarder) work(ctx context.Context, w *worker) error {
+	waiter, err := clock.NewWaiter(ctx, f.clock, w.lane.FD())
+	if err != nil {
+		return err
+	}
+	defer waiter.Close()
+	defer f.setWaiter(w, nil)
+	f.setWaiter(w, waiter)
+
+	for due, more := f.clock.Now(), false; !waiter.Ended(); {
+		if !more {
+			if w.index == 0 {
+				waiter.Wait(min(due, f.ticker.Deadline()))
+			} else {
+				waiter.Wait(due)
+			}
+		}
+		if more || waiter.Readable(0) {
+			if more, err = w.lane.Read(&w.in); err != nil {
+				return err
+			}
+		}
+		due = f.step(w, due, more)
+		if err := w.lane.Write(&w.out); err != nil {
+			return err
+		}
+		if w.index == 0 && f.due(f.clock.Now()) {
+			f.watcher.Sample(f.sample())
+		}
+	}
+	return nil
+}
+
+func (f *forwarder) setWaiter(w *worker, waiter *clock.Waiter) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	w.waiter = waiter
+}
+
+// step puts the packets just read through the port, takes the worker's that have
+// left it, and returns when the worker is next due.
+//
+// The kernel does not say when a packet came. If the worker is past the time at
+// which it was due, they may have waited since then, and are dated so. Otherwise
+// the link would count as idle for the time that was overslept.
+func (f *forwarder) step(w *worker, due unit.Time, more bool) unit.Time {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	now := f.clock.Now()
+	arrival := max(min(due, now), now.Add(-maxBackdate))
+	for p := w.in.Pop(); p != nil; p = w.in.Pop() {
+		p.Arrival, p.Lane, f.keeper = arrival, w.index, w
+		f.port.Arrive(now, p)
+		f.collect(now, w)
+	}
+	f.collect(f.clock.Now(), w)
+	w.out, w.done = w.done, queue.List{}
+	if now.Sub(arrival) > stats.LateAfter {
+		f.late += int64(w.out.Len())
+	}
+	switch {
+	case more:
+		return arrival
+	case f.keeper == w:
+		return f.port.Deadline()
+	}
+	return unit.Never
+}
+
+func (f *forwarder) collect(now unit.Time, by *worker) {
+	for p := f.port.Next(now); p != nil; p = f.port.Next(now) {
+		owner := f.workers[p.Lane]
+		if owner.done.Push(p); owner != by && owner.done.Len() == 1 && owner.waiter != nil {
+			owner.waiter.Wake()
+		}
+	}
+}
+
+func (f *forwarder) sample() *stats.Port {
+	overrun, flushed := f.device.TakeLosses()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	s := f.port.Sample(f.clock.Now())
+	s.Late, f.late = f.late, 0
+	s.AddDrops(stats.DropOverrun, overrun)
+	s.AddDrops(stats.DropFlushed, flushed)
+	return f.record(&s)
+}
+
+// stop sends on all that the router holds, in order, once the workers have ended.
+func (f *forwarder) stop() error {
+	if err := f.device.Detach(); err != nil {
+		return err
+	}
+	f.flush()
+	for _, w := range f.workers {
+		for more := true; more; {
+			var err error
+			if more, err = w.lane.Read(&w.in); err != nil {
+				return err
+			}
+			for p := w.in.Pop(); p != nil; p = w.in.Pop() {
+				p.Arrival, p.Lane = f.clock.Now(), w.index
+				f.port.Arrive(p.Arrival, p)
+				f.flush()
+			}
+			if err := w.lane.Write(&w.done); err != nil {
+				return err
+			}
+		}
+	}
+	f.sample()
+	return nil
+}
+
+func (f *forwarder) flush() {
+	var held queue.List
+	f.port.Flush(f.clock.Now(), &held)
+	for p := held.Pop(); p != nil; p = held.Pop() {
+		f.workers[p.Lane].done.Push(p)
+	}
+}

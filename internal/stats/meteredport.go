@@ -1,0 +1,54 @@
+package stats
+
+import (
+	"github.com/rplxcp/xcp/dataplane"
+	"github.com/rplxcp/xcp/queue"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// A MeteredPort is a port that measures what passes through it.
+type MeteredPort struct {
+	*dataplane.Port
+	*PortMeter
+}
+
+// NewMeteredPort returns an empty port.
+func NewMeteredPort(now unit.Time, config dataplane.Config) *MeteredPort {
+	return &MeteredPort{dataplane.NewPort(now, config), NewPortMeter(now, config)}
+}
+
+// Next is Port.Next.
+func (m *MeteredPort) Next(now unit.Time) *queue.Packet {
+	p := m.Port.Next(now)
+	if p == nil {
+		m.hold(now)
+		m.backlog, _ = m.Backlog()
+	} else {
+		m.count(now, p)
+	}
+	return p
+}
+
+// Flush is Port.Flush.
+func (m *MeteredPort) Flush(now unit.Time, out *queue.List) {
+	var flushed queue.List
+	m.Port.Flush(now, &flushed)
+	for p := flushed.Pop(); p != nil; p = flushed.Pop() {
+		m.count(now, p)
+		out.Push(p)
+	}
+}
+
+func (m *MeteredPort) count(now unit.Time, p *queue.Packet) {
+	if p.Drop != queue.NotDropped {
+		m.counts.drops[p.Drop]++
+		return
+	}
+	m.counts.packets++
+	m.counts.bytes += p.Size
+	m.counts.reasons[p.Reason]++
+	if p.Marked {
+		m.counts.marks++
+	}
+	m.delays.Add(now.Sub(p.Arrival).Microseconds(), 1)
+}
