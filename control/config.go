@@ -27,6 +27,10 @@ type Config struct {
 	// QueueMin drains the persistent queue Q_min, as the original XCP does,
 	// rather than the queue at the interval's end, Q_end.
 	QueueMin bool
+
+	// Split says that packets without a header wait in a queue of their own. The
+	// controller then steers XCP to a share of the link; see [XCP.Beside].
+	Split bool
 }
 
 // resolve fills in the defaults, and holds the gains to eq. 2:

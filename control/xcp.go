@@ -43,18 +43,24 @@ type XCP struct {
 // State is what a controller made of the last interval.
 type State struct {
 	Interval  time.Duration // d: the mean RTT, and the present interval's length
-	Capacity  unit.Rate     // C
-	Input     unit.Rate     // y: the traffic that arrived, with its reservations
+	Capacity  unit.Rate     // of the link
+	Available unit.Rate     // C: all of that, or with Split, XCP's share
+	Input     unit.Rate     // y: what arrived for XCP's queue, with its reservations
 	Reserved  unit.Rate     // the part of Input that was reserved and not sent
 	Aggregate unit.Rate     // φ: the change asked of all flows together
 	Shuffled  unit.Rate     // h
 	Flows     float64       // an estimate of the number of XCP flows
+
+	// With Split:
+	Neighbour Neighbour
+	Guarantee float64 // the part of the link that a scheduler should keep for XCP's queue
 }
 
 // Sums describes the packets that have arrived.
 type Sums struct {
-	Other    unit.Bytes // of packets that take no feedback
-	XCP      unit.Bytes // Σ(s + Δs) of those that do
+	Other    unit.Bytes // of packets without a header
+	Minimal  unit.Bytes // of those whose header takes no feedback
+	XCP      unit.Bytes // Σ(s + Δs) of the rest
 	Reserved unit.Bytes // ΣΔs
 	X        float64    // ΣX, in seconds
 	XRTT     float64    // Σ X·RTT
@@ -84,8 +90,11 @@ func NewXCP(now unit.Time, capacity unit.Rate, config Config) (*XCP, error) {
 // Arrive counts a packet before the queue can drop it. size includes the
 // link's framing, and h is nil if the packet has no header.
 func (c *XCP) Arrive(size unit.Bytes, h *header.Header) {
-	if !takesFeedback(h) {
+	if h == nil {
 		c.sums.Other += size
+		return
+	} else if !takesFeedback(h) {
+		c.sums.Minimal += size
 		return
 	}
 	x, reserved := c.claims(h)
@@ -135,7 +144,7 @@ func (c *XCP) Queue(now unit.Time, queued unit.Bytes) {
 func (c *XCP) Deadline() unit.Time { return c.start.Add(c.state.Interval) }
 
 // Update ends the interval, given the link's capacity and the bytes that wait
-// now. It may be called late, and does nothing if called early.
+// now in XCP's queue. It may be called late, and does nothing if called early.
 func (c *XCP) Update(now unit.Time, capacity unit.Rate, queued unit.Bytes) {
 	if now < c.Deadline() {
 		return
@@ -150,9 +159,14 @@ func (c *XCP) Update(now unit.Time, capacity unit.Rate, queued unit.Bytes) {
 	s := &c.state
 	s.Interval = seen.meanRTT(s.Interval)
 	s.Capacity = capacity
-	s.Input = (seen.XCP + seen.Other).Per(elapsed)
 	s.Reserved = seen.Reserved.Per(elapsed)
 	s.Flows = seen.X / seconds(elapsed)
+	if c.config.Split {
+		s.Input = (seen.XCP + seen.Minimal).Per(elapsed)
+		s.share(seen.Other.Per(elapsed))
+	} else {
+		s.Input, s.Available = (seen.XCP + seen.Minimal + seen.Other).Per(elapsed), capacity
+	}
 	s.Aggregate = c.aggregate(queued)
 
 	// Other traffic counts in φ, but only XCP's own can be shuffled or slowed.
@@ -164,7 +178,10 @@ func (c *XCP) Update(now unit.Time, capacity unit.Rate, queued unit.Bytes) {
 // Add and Terms stand in for Arrive and Depart where packets are handled
 // elsewhere, such as in the kernel. Add counts packets that have arrived there.
 func (c *XCP) Add(s Sums) {
-	c.sums = Sums{c.sums.Other + s.Other, c.sums.XCP + s.XCP, c.sums.Reserved + s.Reserved, c.sums.X + s.X, c.sums.XRTT + s.XRTT}
+	c.sums = Sums{
+		c.sums.Other + s.Other, c.sums.Minimal + s.Minimal, c.sums.XCP + s.XCP,
+		c.sums.Reserved + s.Reserved, c.sums.X + s.X, c.sums.XRTT + s.XRTT,
+	}
 }
 
 // Terms returns what Depart would use now.
@@ -176,7 +193,7 @@ func (c *XCP) State() State { return c.state }
 // aggregate is eq. 1: φ = α(C − y) − βQ/d.
 func (c *XCP) aggregate(queued unit.Bytes) unit.Rate {
 	s := &c.state
-	return unit.Rate(c.config.Alpha)*(s.Capacity-s.Input) - unit.Rate(c.config.Beta)*queued.Per(s.Interval)
+	return unit.Rate(c.config.Alpha)*(s.Available-s.Input) - unit.Rate(c.config.Beta)*queued.Per(s.Interval)
 }
 
 // newTerms gives the coefficients of eq. 3. They divide by the sums that the

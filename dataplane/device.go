@@ -17,6 +17,9 @@ type Device interface {
 	// TakeLosses returns what the kernel has dropped since the last call: packets
 	// that were not read in time, and packets that it discarded after that.
 	TakeLosses() (overrun, flushed int64)
+	// Restore puts back what someone has undone, such as by flushing the firewall,
+	// and reports whether there was anything. It may be called while lanes are in use.
+	Restore() (bool, error)
 	// Detach lets new packets pass by. Those already taken can still be read and
 	// written.
 	Detach() error
@@ -40,7 +43,7 @@ type Lane interface {
 // OpenNFQueue takes the packets of the interface dev with NFQUEUE, by way of an
 // nftables table named "xcprouter-" and dev. It needs CAP_NET_ADMIN.
 func OpenNFQueue(dev string, lanes int) (Device, error) {
-	hold, err := nfq.Open(nfq.Config{Table: "xcprouter-" + dev, Dev: dev, CopyLen: nfq.WholePacket, Queues: lanes})
+	hold, err := nfq.Open(nfq.Config{Table: nfq.RouterTable(dev), Dev: dev, CopyLen: nfq.WholePacket, Queues: lanes})
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@
 package dataplane
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/rplxcp/xcp/control"
@@ -22,17 +23,22 @@ const maxCatchUp = 50 * time.Millisecond
 // Config says what a Port is made of.
 type Config struct {
 	Link       queue.Link
-	Queue      queue.Queue
+	Queue      queue.Queue  // a *queue.Classes goes with a controller that has Split
 	Controller *control.XCP // nil for a port that gives no feedback
 	Overhead   unit.Bytes   // the link's framing, added to each packet's length
 	UDPPort    uint16       // of datagrams that carry a header; zero is header.DefaultPort
+
+	// Trusted says whose headers count, by source address. Others' packets are
+	// treated as having none. nil trusts everyone.
+	Trusted func(source netip.Addr) bool
 }
 
 // A Port is one outgoing interface. Every packet given to Arrive comes back
 // from Next exactly once. A Port is not safe for concurrent use.
 type Port struct {
 	config  Config
-	updated unit.Time // when the controller's interval began
+	classes *queue.Classes // nil for a single queue
+	updated unit.Time      // when the controller's interval began
 
 	sending *queue.Packet // dequeued, and held by the link
 	release unit.Time     // until then
@@ -44,7 +50,8 @@ func NewPort(now unit.Time, config Config) *Port {
 	if config.UDPPort == 0 {
 		config.UDPPort = header.DefaultPort
 	}
-	return &Port{config: config, updated: now}
+	classes, _ := config.Queue.(*queue.Classes)
+	return &Port{config: config, classes: classes, updated: now}
 }
 
 // Arrive takes a packet whose Data and Arrival are set.
@@ -52,6 +59,9 @@ func (p *Port) Arrive(now unit.Time, packet *queue.Packet) {
 	packet.Size = unit.Bytes(len(packet.Data)) + p.config.Overhead
 	packet.Changed, packet.Marked, packet.Drop = false, false, queue.NotDropped
 	packet.Location, packet.Reason = header.Find(packet.Data, p.config.UDPPort)
+	if packet.Reason == header.Found && p.config.Trusted != nil && !p.config.Trusted(source(packet.Data)) {
+		packet.Reason = header.Untrusted
+	}
 	if c := p.config.Controller; c != nil {
 		if packet.Reason == header.Found {
 			h := packet.Location.Read(packet.Data)
@@ -61,6 +71,14 @@ func (p *Port) Arrive(now unit.Time, packet *queue.Packet) {
 		}
 	}
 	p.config.Queue.Enqueue(now, packet, &p.dropped)
+}
+
+// source returns the address of a packet in which a header was found.
+func source(packet []byte) netip.Addr {
+	if packet[0]>>4 == 4 {
+		return netip.AddrFrom4([4]byte(packet[12:]))
+	}
+	return netip.AddrFrom16([16]byte(packet[8:]))
 }
 
 // Next returns a packet that is due to leave, or one whose Drop is set. Call it
@@ -90,8 +108,7 @@ func (p *Port) depart(now unit.Time, packet *queue.Packet) {
 	if c == nil {
 		return
 	}
-	_, queued := p.Backlog()
-	c.Queue(now, queued)
+	c.Queue(now, p.queuedForXCP())
 	if packet.Reason == header.Found {
 		h := packet.Location.Read(packet.Data)
 		c.Depart(packet.Size, &h)
@@ -100,11 +117,26 @@ func (p *Port) depart(now unit.Time, packet *queue.Packet) {
 }
 
 func (p *Port) update(now unit.Time) {
-	if c := p.config.Controller; c != nil && now >= c.Deadline() {
-		_, queued := p.Backlog()
-		c.Update(now, p.config.Link.Capacity(p.updated, now), queued)
-		p.updated = now
+	c := p.config.Controller
+	if c == nil || now < c.Deadline() {
+		return
 	}
+	if p.classes != nil {
+		c.Beside(control.Neighbour{Flows: p.classes.OtherFlows(now), Queued: p.classes.OtherBytes()})
+	}
+	c.Update(now, p.config.Link.Capacity(p.updated, now), p.queuedForXCP())
+	if p.updated = now; p.classes != nil {
+		p.classes.SetGuarantee(c.State().Guarantee)
+	}
+}
+
+// queuedForXCP returns the bytes that the controller is to drain.
+func (p *Port) queuedForXCP() unit.Bytes {
+	_, queued := p.Backlog()
+	if p.classes != nil {
+		queued -= p.classes.OtherBytes()
+	}
+	return queued
 }
 
 // Deadline returns when Next must be called if nothing arrives before.

@@ -83,6 +83,18 @@ func TestMalformedPacketsPassUnchanged(t *testing.T) {
 	}
 }
 
+func TestUntrustedHeadersCountAsOtherTraffic(t *testing.T) {
+	for source, want := range map[string]header.Reason{"10.0.0.1": header.Found, "10.0.0.2": header.Untrusted} {
+		p := newPort(t, fifo(), 0)
+		p.config.Trusted = func(a netip.Addr) bool { return a.String() == source }
+		p.Arrive(0, xcpPacket())
+		out := drain(p, 100*ms)[0]
+		if flows := p.config.Controller.State().Flows; out.Reason != want || out.Changed != (want == header.Found) || out.Changed != (flows > 0) {
+			t.Errorf("trusting %s: %+v, and %g flows", source, out, flows)
+		}
+	}
+}
+
 func TestDroppedPacketsCountAsInput(t *testing.T) {
 	p := newPort(t, fifo(), 0)
 	for range 300 {
@@ -107,7 +119,7 @@ func TestFlushReturnsEverything(t *testing.T) {
 
 func TestNoAllocationPerPacket(t *testing.T) {
 	limit := queue.Limit{Packets: 100}
-	for _, q := range []queue.Queue{fifo(), queue.NewRED(limit, unit.Mbit, 1), queue.NewFQCoDel(limit, 1)} {
+	for _, q := range []queue.Queue{fifo(), queue.NewRED(limit, unit.Mbit, 1), queue.NewFQCoDel(limit, 1), queue.NewClasses(limit, 1)} {
 		p, packet, now := newPort(t, q, 0), xcpPacket(), unit.Time(0)
 		if n := testing.AllocsPerRun(1000, func() {
 			now += ms

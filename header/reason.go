@@ -13,6 +13,7 @@ const (
 	BadVersion        // not version 3
 	BadFormat         // none of the three formats
 	BadLength         // the Length field is too small for the format
+	Untrusted         // sound, but from a source that a router was told not to believe
 )
 
 var reasonNames = [...]string{
@@ -24,6 +25,7 @@ var reasonNames = [...]string{
 	BadVersion: "bad_version",
 	BadFormat:  "bad_format",
 	BadLength:  "bad_length",
+	Untrusted:  "untrusted",
 }
 
 // String returns the name that r has in statistics.

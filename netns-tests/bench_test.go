@@ -1,10 +1,8 @@
 package netnstests
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -44,6 +42,17 @@ func TestBenchWithoutRootSaysWhatItLeftOut(t *testing.T) {
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// figures holds what each run of a benchmark gave, by unit.
+type figures map[string][]float64
+
+func (f figures) add(name string, value float64) { f[name] = append(f[name], value) }
+
+func (f figures) report(b *testing.B) {
+	for name, seen := range f {
+		b.ReportMetric(median(seen), name)
+	}
+}
 
 // BenchmarkForwarding is "xcprouter bench" for benchstat.
 func BenchmarkForwarding(b *testing.B) {
@@ -98,11 +107,15 @@ func BenchmarkLAN(b *testing.B) {
 }
 
 // procField reads a number from a process's file in /proc.
-func procField(t testing.TB, path, after string) (value float64) {
+func procField(t testing.TB, path, after string) float64 {
 	text, err := os.ReadFile(path)
 	check(t, err)
-	_, rest, _ := strings.Cut(string(text), after)
-	_, err = fmt.Sscan(rest, &value)
+	return numberAfter(t, string(text), after)
+}
+
+func numberAfter(t testing.TB, text, after string) (value float64) {
+	_, rest, _ := strings.Cut(text, after)
+	_, err := fmt.Sscan(rest, &value)
 	check(t, err)
 	return value
 }
@@ -130,17 +143,16 @@ func BenchmarkOverload(b *testing.B) {
 			check(b, err)
 			return run
 		}
-		figures := map[string][]float64{}
-		add := func(name string, value float64) { figures[name] = append(figures[name], value) }
+		f := figures{}
 		for b.Loop() {
 			line := newLine(b)
 			router := serveRouter(b, line, "--rate 1200mbit --interval 0 "+dataplane)
 			time.Sleep(200 * time.Millisecond)
 			before := router.cpuSeconds()
 			time.Sleep(2 * time.Second)
-			add("idle-%-of-core", 100*(router.cpuSeconds()-before)/2)
-			add("%-of-rate-at-2x", 100*carry(line, bench.Load{Size: 1500, Rate: 2400 * unit.Mbit}).Packets/100_000)
-			add("MiB-at-2x", router.peakMiB())
+			f.add("idle-%-of-core", 100*(router.cpuSeconds()-before)/2)
+			f.add("%-of-rate-at-2x", 100*carry(line, bench.Load{Size: 1500, Rate: 2400 * unit.Mbit}).Packets/100_000)
+			f.add("MiB-at-2x", router.peakMiB())
 			router.stop()
 
 			router = serveRouter(b, line, "--rate 100gbit --interval 0 "+dataplane)
@@ -149,14 +161,12 @@ func BenchmarkOverload(b *testing.B) {
 			for _, part := range []float64{1, 1.1, 1.25} {
 				most = max(most, carry(line, bench.Load{Size: 1000, Rate: unit.Rate(part * flooded.Packets * 1000)}).Packets)
 			}
-			add("flood-offered-x", flooded.Offered/most)
-			add("flood-%-of-best", 100*flooded.Packets/most)
-			add("flood-MiB", router.peakMiB())
+			f.add("flood-offered-x", flooded.Offered/most)
+			f.add("flood-%-of-best", 100*flooded.Packets/most)
+			f.add("flood-MiB", router.peakMiB())
 			router.stop()
 		}
-		for name, seen := range figures {
-			b.ReportMetric(median(seen), name)
-		}
+		f.report(b)
 	})
 }
 
@@ -183,35 +193,12 @@ func BenchmarkGigabit(b *testing.B) {
 // BenchmarkHost compares what arrives of one xcphost flow, and of iperf3's UDP, over
 // bare veths.
 func BenchmarkHost(b *testing.B) {
-	if _, err := exec.LookPath("iperf3"); err != nil {
-		b.Skip(err)
-	}
 	var ours, theirs []float64
 	for b.Loop() {
 		line := newLine(b)
 		serve(b, line.Receiver.Node, "xcphost recv --one-off")
 		ours = append(ours, float64(summary[sendSummary](send(b, line, ipv4, "-t 2").exits(0)).ReceivedRate)/8000)
-
-		var listening output
-		command := exec.Command("iperf3", "--server", "--one-off", "--forceflush", "--bind", "10.2.1.2")
-		command.Stdout = &listening
-		server, err := line.Receiver.Node.Start(command)
-		check(b, err)
-		eventually(b, "iperf3 to listen", func() bool { return strings.Contains(listening.String(), "listening") })
-		var report struct {
-			End struct {
-				Received struct{ Bytes, Seconds float64 } `json:"sum_received"`
-			}
-		}
-		check(b, line.Sender.Node.Do(func() error {
-			out, err := exec.Command("iperf3", "--client", "10.2.1.2", "--udp", "--bitrate", "0", "--length", "972", "--time", "2", "--json").Output()
-			if err != nil {
-				return err
-			}
-			return json.Unmarshal(out, &report)
-		}))
-		check(b, server.Wait())
-		theirs = append(theirs, report.End.Received.Bytes/972/report.End.Received.Seconds)
+		theirs = append(theirs, iperf(b, line, "--udp --bitrate 0 --length 972 --time 2").received()/972)
 	}
 	b.ReportMetric(median(ours), "packets/s")
 	b.ReportMetric(median(theirs), "iperf3-packets/s")

@@ -29,12 +29,9 @@ import (
 var dataplanes = []string{"nfqueue", "tun", "ebpf"}
 
 func needRealRoot(t testing.TB) {
-	if realRoot {
-		return
-	} else if os.Getenv("CI") != "" {
-		t.Fatal("this test needs real root")
+	if !realRoot {
+		skip(t, "this test needs real root")
 	}
-	t.Skip("this test needs real root")
 }
 
 // on runs a test on each dataplane named, with a new line and the router's flag.

@@ -1,6 +1,7 @@
 package netnstests
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -156,6 +157,22 @@ func TestLabLeavesNothingBehind(t *testing.T) {
 				t.Errorf("the folder is there, or it said %q", out)
 			}
 		}
+	}
+}
+
+func TestLabKilledWhileBuildingRunsAgainBesideAnother(t *testing.T) {
+	const text = "{duration: 1s, links: [{from: a, to: b, rate: 1mbit}], flows: [{from: a, to: b, count: %d}]}"
+	sh := newShell(t, fmt.Sprintf(text, 200))
+	lab, _ := sh.start("exec xcplab run s.yaml --out out")
+	eventually(t, "some namespaces", func() bool {
+		descriptors, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", lab.Process.Pid))
+		return len(descriptors) > 30
+	})
+	check(t, lab.Process.Kill())
+	_ = lab.Wait()
+	sh.run(0, fmt.Sprintf("echo '"+text+"' >s.yaml; xcplab run s.yaml --out other & xcplab run s.yaml --out out; wait $!", 1))
+	for _, dir := range []string{"out", "other"} {
+		within(t, "utilisation", sh.result(dir).Links[0].Utilization, 0.5, 1.05)
 	}
 }
 

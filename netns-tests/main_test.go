@@ -29,6 +29,9 @@ var realRoot = !namespace.InUserNamespace()
 func TestMain(m *testing.M) { os.Exit(runTests(m)) }
 
 func runTests(m *testing.M) int {
+	if name := os.Getenv(squatVariable); name != "" {
+		return squat(name)
+	}
 	ranAgain, status, err := namespace.Elevate(context.Background())
 	if err != nil {
 		fmt.Println("skipping the namespace tests:", err)
@@ -126,8 +129,13 @@ type program struct {
 // start runs one of our programs in a node, until the test ends at the latest.
 func start(t testing.TB, node *namespace.Node, line string) *program {
 	t.Helper()
-	args, p := strings.Fields(line), &program{t: t}
-	command := exec.Command(filepath.Join(bin, args[0]), args[1:]...)
+	args := strings.Fields(line)
+	return startCommand(t, node, exec.Command(filepath.Join(bin, args[0]), args[1:]...))
+}
+
+func startCommand(t testing.TB, node *namespace.Node, command *exec.Cmd) *program {
+	t.Helper()
+	p := &program{t: t}
 	command.Stdout, command.Stderr = &p.stdout, &p.stderr
 	var err error
 	p.Process, err = node.Start(command)

@@ -46,9 +46,13 @@ type path struct {
 // Families index an interface's addresses.
 const ipv4, ipv6 = 0, 1
 
+func udpAddress(line *namespace.Line, family int, port uint16) net.Addr {
+	return net.UDPAddrFromAddrPort(netip.AddrPortFrom(line.Receiver.Addresses[family].Addr(), port))
+}
+
 func udpPath(t testing.TB, line *namespace.Line, family int, port uint16) path {
-	to := netip.AddrPortFrom(line.Receiver.Addresses[family].Addr(), port)
-	return path{t, listen(t, line.Sender, "udp", ":0"), listen(t, line.Receiver, "udp", to.String()), net.UDPAddrFromAddrPort(to)}
+	to := udpAddress(line, family, port)
+	return path{t, listen(t, line.Sender, "udp", ":0"), listen(t, line.Receiver, "udp", to.String()), to}
 }
 
 func rawPath(t testing.TB, line *namespace.Line, family int) path {
@@ -173,25 +177,25 @@ func TestRouterAccountsForEveryPacketOfAnOverrun(t *testing.T) {
 
 func TestRouterRefusesInOneLineAndLeavesNothing(t *testing.T) {
 	line := newLine(t)
-	first := serveRouter(t, line, "--rate 1mbit")
 	for flags, c := range map[string]struct {
 		status int
 		want   string
 	}{
-		"--dev eth1 --rate 1mbit":             {1, fmt.Sprintf("another xcprouter (process %d) already runs on eth1", first.Command.Process.Pid)},
-		"--dev eth9 --rate 1mbit":             {1, `no interface "eth9": this machine has lo, eth0, eth1`},
-		"--dev eth0 --rate 100mbps":           {2, "100mbit for bits, or 800mbit for bytes"},
-		"--dev eth0":                          {2, "--rate 100mbit"},
-		"--dev eth0 --rate 1mbit --alpha 0.7": {2, "not stable"},
-		"--dev eth0 --rte 1mbit":              {2, "unknown flag: --rte"},
+		"--config c.yaml --rate 1mbit":                     {2, "--rate cannot go with --config"},
+		"--config missing.yaml":                            {2, "missing.yaml: no such file"},
+		"--dev eth0 --rate 1mbit --queue red --trust ::/0": {2, "--trust would have no effect"},
+		"--dev eth0 --rate 1mbit --metrics 10.9.9.9:1":     {1, "serving metrics on 10.9.9.9:1"},
+		"--dev eth9 --rate 1mbit":                          {1, `no interface "eth9": this machine has lo, eth0, eth1`},
+		"--dev eth0 --rate 100mbps":                        {2, "100mbit for bits, or 800mbit for bytes"},
+		"--dev eth0":                                       {2, "--rate 100mbit"},
+		"--dev eth0 --rate 1mbit --alpha 0.7":              {2, "not stable"},
+		"--dev eth0 --rte 1mbit":                           {2, "unknown flag: --rte"},
 	} {
 		message := start(t, line.Egress.Node, "xcprouter run "+flags).exits(c.status).stderr.String()
 		if contains(t, message, c.want); bytes.Count([]byte(message), []byte("\n")) != 1 {
 			t.Errorf("%q is not one line", message)
 		}
 	}
-	serve(t, line.Egress.Node, "xcprouter run --dev eth0 --rate 1mbit").stop()
-	first.stop()
 	wantUntouched(t, line.Egress.Node)
 }
 

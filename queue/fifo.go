@@ -22,4 +22,6 @@ func (q *fifo) Dequeue(unit.Time, *List) *Packet { return q.list.Pop() }
 
 func (q *fifo) Backlog() (int, unit.Bytes) { return q.list.packets, q.list.bytes }
 
+func (q *fifo) SetLimit(limit Limit) { q.limit = limit }
+
 func (q *fifo) fits(p *Packet) bool { return q.limit.holds(q.list.packets+1, q.list.bytes+p.Size) }

@@ -1,9 +1,12 @@
 package queue
 
-import "github.com/rplxcp/xcp/unit"
+import (
+	"github.com/rplxcp/xcp/internal/census"
+	"github.com/rplxcp/xcp/unit"
+)
 
 const (
-	fqBuckets = 1024
+	fqBuckets = census.Buckets
 	// fqDropBatch is the most packets dropped for one search of the buckets.
 	fqDropBatch = 64
 )
@@ -15,8 +18,9 @@ const (
 func NewFQCoDel(limit Limit, seed uint64) Queue { return &fqCoDel{limit: limit, seed: seed} }
 
 type fqCoDel struct {
-	limit Limit
-	seed  uint64
+	limit  Limit
+	seed   uint64
+	served *census.Census // may be nil
 
 	buckets    [fqBuckets]bucket
 	fresh, old rota // the RFC's lists of new and old queues
@@ -29,19 +33,23 @@ type bucket struct {
 	codel   codel
 	deficit unit.Bytes
 	active  bool // it is in a rota
+	hash    uint64
 	next    *bucket
 }
 
 func (q *fqCoDel) Enqueue(_ unit.Time, p *Packet, dropped *List) {
-	b := &q.buckets[flowHash(p.Data, q.seed)%fqBuckets]
+	hash, before := flowHash(p.Data, q.seed), q.bytes
+	b := &q.buckets[hash%fqBuckets]
 	b.list.Push(p)
 	q.packets++
 	q.bytes += p.Size
 	if !b.active {
-		b.active, b.deficit = true, fullPacket
+		b.active, b.deficit, b.hash = true, fullPacket, hash
 		q.fresh.push(b)
 	}
-	for !q.limit.holds(q.packets, q.bytes) {
+	// A queue that was over its limit already need only not grow.
+	wasOver := !q.limit.holds(q.packets-1, before)
+	for !q.limit.holds(q.packets, q.bytes) && (!wasOver || q.bytes > before) {
 		q.shed(dropped)
 	}
 }
@@ -81,7 +89,9 @@ func (q *fqCoDel) Dequeue(now unit.Time, dropped *List) *Packet {
 				dropped.drop(p, Early)
 				continue
 			}
-			b.deficit -= p.Size
+			if b.deficit -= p.Size; q.served != nil {
+				q.served.Add(b.hash, p.Size)
+			}
 			return p
 		case turn == &q.fresh:
 			// By way of the old list, so that no flow stays new for ever.
@@ -93,6 +103,8 @@ func (q *fqCoDel) Dequeue(now unit.Time, dropped *List) *Packet {
 }
 
 func (q *fqCoDel) Backlog() (int, unit.Bytes) { return q.packets, q.bytes }
+
+func (q *fqCoDel) SetLimit(limit Limit) { q.limit = limit }
 
 func (q *fqCoDel) take(b *bucket) *Packet {
 	p := b.list.Pop()

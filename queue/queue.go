@@ -18,6 +18,8 @@ type Queue interface {
 	Dequeue(now unit.Time, dropped *List) *Packet
 	// Backlog returns what waits.
 	Backlog() (packets int, bytes unit.Bytes)
+	// SetLimit changes the queue's size. It drops nothing that waits already.
+	SetLimit(limit Limit)
 }
 
 // MaxPackets is the most that any queue holds, whatever its Limit.

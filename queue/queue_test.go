@@ -186,3 +186,18 @@ func TestShaperGivesNoCreditForIdleTime(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestLowerLimitKeepsWhatWaits(t *testing.T) {
+	limit := Limit{Packets: 50}
+	for _, q := range []Queue{NewFIFO(limit), NewRED(limit, unit.Mbit, 1), NewFQCoDel(limit, 1), NewClasses(limit, 1)} {
+		dropped := new(List)
+		for i := range uint32(40) {
+			q.Enqueue(0, packet(0, i, false), dropped)
+		}
+		q.SetLimit(Limit{Packets: 5})
+		q.Enqueue(0, packet(0, 99, false), dropped)
+		if waiting, _ := q.Backlog(); waiting != 40 || dropped.Len() != 1 {
+			t.Errorf("%T: %d wait and %d were dropped", q, waiting, dropped.Len())
+		}
+	}
+}

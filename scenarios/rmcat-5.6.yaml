@@ -10,6 +10,7 @@ links:  # the queue holds 300 ms
     rate: 2mbit
     delay: 50ms
     queue: xcp
+    classes: single
     limit: 75000b
 flows:
   - {name: tcp, cc: reno, from: r1, to: r2}

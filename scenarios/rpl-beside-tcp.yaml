@@ -5,7 +5,7 @@ measure_from: 38s
 sweep:
   cc: [rpl, cubic, bbr]
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
 flows:
   - name: flow
     cc: $cc

@@ -5,7 +5,7 @@ measure_from: 140s
 sweep:
   step: [0ms, 80ms, 200ms, 400ms]
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
 flows:
   - name: video
     cc: rpl

@@ -5,8 +5,8 @@ measure_from: 40s
 sweep:
   n: [4, 10, 50]
 links:  # each queue holds one bandwidth-delay product
-  - {name: first, from: r1, to: r2, rate: 155mbit, delay: 20ms, queue: xcp, limit: 3100p}
-  - {name: second, from: r2, to: r3, rate: 100mbit, delay: 20ms, queue: xcp, limit: 2000p}
+  - {name: first, from: r1, to: r2, rate: 155mbit, delay: 20ms, queue: xcp, classes: single, limit: 3100p}
+  - {name: second, from: r2, to: r3, rate: 100mbit, delay: 20ms, queue: xcp, classes: single, limit: 2000p}
 flows:
   - {name: short, cc: window, from: r1, to: r2, rtt: 160ms, max_rate: 1gbit}
   - {name: long, cc: window, from: r1, to: r3, rtt: 160ms, max_rate: 1gbit, count: $n, start_step: 20ms}

@@ -5,7 +5,7 @@ measure_from: 40s
 sweep:
   size: [500, 1000, 1500]
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
 flows:
   - name: video
     cc: rpl

@@ -3,7 +3,7 @@ description: Six window-based XCP flows fill a link and share it equally (Hsiao 
 duration: 45s
 measure_from: 35s
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
 flows:
   - name: window
     cc: window

@@ -8,7 +8,8 @@ import (
 )
 
 func main() {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{Use: "xcprouter", Short: "An XCP and RPL-XCP router for Linux"}
-	root.AddCommand(runCommand(), benchCommand(), decodeCommand())
+	root.AddCommand(runCommand(), statusCommand(), setCommand(), checkCommand(), benchCommand(), decodeCommand())
 	cli.Main(root)
 }

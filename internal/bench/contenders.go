@@ -7,7 +7,6 @@ import (
 	"github.com/rplxcp/xcp/internal/namespace"
 	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/router"
-	"github.com/rplxcp/xcp/internal/stats"
 )
 
 // A Contender is a way of forwarding packets.
@@ -45,18 +44,17 @@ func (c Contender) start(line *namespace.Line) (stop func() error, err error) {
 	return startRouter(line, link.Dataplane(c))
 }
 
-type readiness chan struct{}
-
-func (r readiness) Ready()           { close(r) }
-func (readiness) Sample(*stats.Port) {}
-
 func startRouter(line *namespace.Line, dataplane link.Dataplane) (func() error, error) {
 	config := router.Config{Dev: line.Egress.Name, Port: link.Spec{Capacity: link.Steady(unreached), Discipline: link.XCP, Dataplane: dataplane}}
-	ready, ended := make(readiness), make(chan struct{})
+	ready, ended := make(chan struct{}), make(chan struct{})
 	stop := background(func(ctx context.Context) error {
 		defer close(ended)
 		return line.Egress.Node.Do(func() error {
-			_, err := router.Run(ctx, config, ready)
+			r, err := router.Start(config)
+			if err == nil {
+				close(ready)
+				_, err = r.Serve(ctx)
+			}
 			return err
 		})
 	})

@@ -108,5 +108,8 @@ func (f *filter) remove() error {
 	if _, others := f.census(); f.ownClsact && !others {
 		err = errors.Join(err, f.netlink.QdiscDel(f.clsact))
 	}
+	if errors.Is(err, unix.ENODEV) {
+		return nil // it went with the interface
+	}
 	return err
 }

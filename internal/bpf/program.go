@@ -9,6 +9,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/rplxcp/xcp/control"
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/census"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -35,7 +37,9 @@ const validity = 5 * time.Second
 type Config struct {
 	LinkHeader, Overhead unit.Bytes
 	UDPPort              uint16
-	Tag                  header.Tag // zero to count packets and give no feedback
+	Tag                  header.Tag     // zero to count packets and give no feedback
+	Trust                []netip.Prefix // none trusts all
+	Class                uint32         // the qdisc's class for packets with a header; zero for none
 
 	expiring bool
 }
@@ -45,6 +49,9 @@ type Program struct {
 	objects xcpObjects
 	perCPU  []xcpTotals
 	last    xcpTotals
+
+	bucketsPerCPU []xcpBuckets
+	lastBuckets   xcpBuckets
 }
 
 // Load loads a program, which is attached to nothing.
@@ -56,13 +63,15 @@ func Load(config Config) (*Program, error) {
 	}
 	var port [2]byte
 	binary.BigEndian.PutUint16(port[:], config.UDPPort)
-	p := &Program{perCPU: make([]xcpTotals, ebpf.MustPossibleCPU())}
+	p := &Program{perCPU: make([]xcpTotals, ebpf.MustPossibleCPU()), bucketsPerCPU: make([]xcpBuckets, ebpf.MustPossibleCPU())}
 	err = errors.Join(
 		spec.Variables["link_header"].Set(uint32(config.LinkHeader)),
 		spec.Variables["overhead"].Set(uint32(config.Overhead)),
 		spec.Variables["port"].Set(port),
 		spec.Variables["tag"].Set(uint16(config.Tag)),
 		spec.Variables["expiring"].Set(config.expiring),
+		spec.Variables["choosy"].Set(len(config.Trust) > 0),
+		spec.Variables["xcp_class"].Set(config.Class),
 	)
 	if err == nil {
 		err = spec.LoadAndAssign(&p.objects, nil)
@@ -71,6 +80,15 @@ func Load(config Config) (*Program, error) {
 		return nil, errors.New("--dataplane ebpf needs real root, or CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN: run the same command with sudo")
 	} else if err != nil {
 		return nil, fmt.Errorf("loading the eBPF program (it needs Linux 5.7): %w", err)
+	}
+	for _, prefix := range config.Trust {
+		key := xcpPrefix{Bits: uint32(32 + prefix.Bits()), Version: 6}
+		if copy(key.Address[:], prefix.Addr().AsSlice()); prefix.Addr().Is4() {
+			key.Version = 4
+		}
+		if err := p.objects.TrustMap.Put(&key, uint8(1)); err != nil {
+			return nil, errors.Join(fmt.Errorf("trusting %v: %w", prefix, err), p.Close())
+		}
 	}
 	return p, nil
 }
@@ -108,6 +126,7 @@ func (p *Program) Take() (Arrivals, error) {
 	for i := range p.perCPU {
 		cpu := &p.perCPU[i]
 		now.Other += cpu.Other
+		now.Minimal += cpu.Minimal
 		now.Xcp += cpu.Xcp
 		now.Reserved += cpu.Reserved
 		now.X += cpu.X
@@ -118,6 +137,7 @@ func (p *Program) Take() (Arrivals, error) {
 	}
 	a := Arrivals{Sums: control.Sums{
 		Other:    unit.Bytes(now.Other - p.last.Other),
+		Minimal:  unit.Bytes(now.Minimal - p.last.Minimal),
 		XCP:      unit.Bytes(now.Xcp - p.last.Xcp),
 		Reserved: unit.Bytes(now.Reserved - p.last.Reserved),
 		X:        float64(now.X-p.last.X) * 1e-9,
@@ -128,6 +148,22 @@ func (p *Program) Take() (Arrivals, error) {
 	}
 	p.last = now
 	return a, nil
+}
+
+// TakeOthers adds to a census the packets without a header since the last call.
+func (p *Program) TakeOthers(to *census.Census) error {
+	if err := p.objects.BucketsMap.Lookup(uint32(0), p.bucketsPerCPU); err != nil {
+		return fmt.Errorf("reading the eBPF program's flows: %w", err)
+	}
+	for i, last := range &p.lastBuckets.Bytes {
+		var now uint32
+		for cpu := range p.bucketsPerCPU {
+			now += p.bucketsPerCPU[cpu].Bytes[i]
+		}
+		to.Add(uint64(i), unit.Bytes(now-last))
+		p.lastBuckets.Bytes[i] = now
+	}
+	return nil
 }
 
 // Close unloads the program, once nothing is attached to it.

@@ -54,10 +54,19 @@ func inKernel(t rapid.TB, p *Program, packet []byte) []byte {
 }
 
 // inGo is what dataplane.Port does to a packet.
-func inGo(c *control.XCP, packet []byte) ([]byte, header.Reason) {
+func inGo(c *control.XCP, packet []byte, trust ...netip.Prefix) ([]byte, header.Reason) {
 	packet = slices.Clone(packet)
 	size := unit.Bytes(len(packet)) + overhead
 	at, reason := header.Find(packet, header.DefaultPort)
+	if reason == header.Found && trust != nil {
+		source, _ := netip.AddrFromSlice(packet[12:16])
+		if packet[0]>>4 == 6 {
+			source = netip.AddrFrom16([16]byte(packet[8:]))
+		}
+		if !slices.ContainsFunc(trust, func(p netip.Prefix) bool { return p.Contains(source) }) {
+			reason = header.Untrusted
+		}
+	}
 	if reason != header.Found {
 		c.Arrive(size, nil)
 		return packet, reason
@@ -111,7 +120,8 @@ func drawPacket(t *rapid.T) []byte {
 	}
 	payload := append(h.Append(nil), rapid.SliceOfN(rapid.Byte(), 0, 30).Draw(t, "tail")...)
 	v6 := rapid.Bool().Draw(t, "IPv6")
-	address := netip.MustParseAddr(map[bool]string{false: "10.0.0.1", true: "fd00::1"}[v6])
+	addresses := map[bool][]string{false: {"10.0.0.1", "10.0.0.1", "10.0.0.1", "253.0.0.1"}, true: {"fd00::1", "fd00::1", "fd00::1", "a00::1"}}[v6]
+	address := netip.MustParseAddr(rapid.SampledFrom(addresses).Draw(t, "address"))
 	packet := ippacket.Raw(address, address, header.IPProtocol, payload)
 	if ports := rapid.SampledFrom([][2]uint16{{1, 9270}, {9270, 1}, {1, 1}, {}}).Draw(t, "ports"); ports[0] != 0 {
 		packet = ippacket.UDP(netip.AddrPortFrom(address, ports[0]), netip.AddrPortFrom(address, ports[1]), payload)
@@ -139,8 +149,9 @@ func drawPacket(t *rapid.T) []byte {
 }
 
 func TestKernelAndGoGiveTheSameBytes(t *testing.T) {
-	p := load(t, Config{Tag: tag})
-	var seen [header.BadLength + 1]int64
+	trust := []netip.Prefix{netip.MustParsePrefix("10.0.0.0/31"), netip.MustParsePrefix("fd00::/8")}
+	p := load(t, Config{Tag: tag, Trust: trust, Class: 1})
+	var seen [header.Untrusted + 1]int64
 	proptest.Check(t, func(t *rapid.T) {
 		for range 10 {
 			c := drawController(t)
@@ -151,7 +162,7 @@ func TestKernelAndGoGiveTheSameBytes(t *testing.T) {
 			var reasons [len(seen)]int64
 			packets := rapid.SliceOfN(rapid.Custom(drawPacket), 10, 30).Draw(t, "packets")
 			for _, packet := range packets {
-				want, reason := inGo(c, packet)
+				want, reason := inGo(c, packet, trust...)
 				if got := inKernel(t, p, packet); !agree(got, want) {
 					t.Fatalf("%v\nsent   %x\nkernel %x\nGo     %x", reason, packet, got, want)
 				}

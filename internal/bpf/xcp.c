@@ -17,10 +17,10 @@ char _license[] SEC("license") = "Dual MIT/GPL";
 enum { IPV4_LEN = 20, IPV6_LEN = 40, UDP_LEN = 8, BASE_LEN = 20, EXTENDED_LEN = 28 };
 enum { HOP_BY_HOP = 0, ROUTING = 43, FRAGMENT_HEADER = 44, DESTINATION = 60, XCP_PROTOCOL = 253 };
 enum { VERSION = 3, STANDARD = 1, MINIMAL = 2, EXTENDED = 3 };
-enum { MAX_EXTENSIONS = 8, MAX_SEGMENTS = 128 };
+enum { MAX_EXTENSIONS = 8, MAX_SEGMENTS = 128, MAX_TRUST = 1024, BUCKETS = 1024 };
 
 // These are header.Reason's values.
-enum { FOUND, ABSENT, FRAGMENT, BAD_IP, TRUNCATED, BAD_VERSION, BAD_FORMAT, BAD_LENGTH, REASONS };
+enum { FOUND, ABSENT, FRAGMENT, BAD_IP, TRUNCATED, BAD_VERSION, BAD_FORMAT, BAD_LENGTH, UNTRUSTED, REASONS };
 
 #define MAX_RTT 3000000000ULL // nanoseconds
 #define RATE_BITS 16          // the fraction bits of a rate in bytes/s
@@ -33,6 +33,8 @@ volatile const __u32 overhead;
 volatile const __u16 port;        // in network order
 volatile const __u16 tag;         // zero for a port that gives no feedback
 volatile const __u8 expiring;     // the program may outlive its router
+volatile const __u8 choosy;       // only the sources in trust_map are believed
+volatile const __u32 xcp_class;   // of the qdisc, if XCP has a queue of its own
 
 // What the controller publishes each interval. Coefficients have 40 fraction bits.
 struct terms {
@@ -47,7 +49,7 @@ struct terms {
 
 // Running totals, which the controller takes differences of.
 struct totals {
-	__u64 other, xcp, reserved, x, x_rtt;
+	__u64 other, minimal, xcp, reserved, x, x_rtt;
 	__u64 reasons[REASONS];
 };
 
@@ -64,6 +66,32 @@ struct {
 	__type(key, __u32);
 	__type(value, struct totals);
 } totals_map SEC(".maps");
+
+// Running totals of the bytes without a header, by a hash of their flow.
+struct buckets {
+	__u32 bytes[BUCKETS];
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct buckets);
+} buckets_map SEC(".maps");
+
+// The bits of a prefix count from the start of version.
+struct prefix {
+	__u32 bits, version;
+	__u8 address[16];
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LPM_TRIE);
+	__uint(max_entries, MAX_TRUST);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, struct prefix);
+	__type(value, __u8);
+} trust_map SEC(".maps");
 
 struct header {
 	__u8 protocol, length, format, unused;
@@ -154,6 +182,33 @@ static __always_inline int load(struct __sk_buff *skb, __u32 at, __u32 room, str
 	return h->length > room ? TRUNCATED : FOUND;
 }
 
+static __always_inline int trusted(struct __sk_buff *skb)
+{
+	struct prefix source = { .bits = 32 + 128 };
+	__u8 first = 0;
+
+	bpf_skb_load_bytes(skb, link_header, &first, 1);
+	source.version = first >> 4;
+	if (source.version == 4)
+		bpf_skb_load_bytes(skb, link_header + 12, source.address, 4);
+	else
+		bpf_skb_load_bytes(skb, link_header + 8, source.address, 16);
+	return !!bpf_map_lookup_elem(&trust_map, &source);
+}
+
+static __always_inline void add_other(struct __sk_buff *skb, struct totals *sum, __u32 size)
+{
+	__u32 zero = 0;
+
+	sum->other += size;
+	if (!xcp_class)
+		return;
+
+	struct buckets *b = bpf_map_lookup_elem(&buckets_map, &zero);
+	if (b)
+		b->bytes[bpf_get_hash_recalc(skb) & (BUCKETS - 1)] += size;
+}
+
 // serve counts a packet whose header should lie in room bytes from at, and writes
 // its feedback. It is global so that the verifier checks it once, and not for
 // each turn of the loop that calls it.
@@ -169,9 +224,17 @@ __noinline int serve(struct __sk_buff *skb, __u32 at, __u32 room, __u32 size, __
 	int reason = load(skb, at, room, &h);
 	__u8 format = h.format & 0x0f;
 
+	if (reason == FOUND && choosy && !trusted(skb))
+		reason = UNTRUSTED;
 	sum->reasons[reason]++;
-	if (reason != FOUND || format == MINIMAL || !tag || (expiring && bpf_ktime_get_ns() > t->expires)) {
-		sum->other += size;
+	if (reason != FOUND) {
+		add_other(skb, sum, size);
+		return 0;
+	}
+	if (xcp_class)
+		skb->priority = xcp_class;
+	if (format == MINIMAL || !tag || (expiring && bpf_ktime_get_ns() > t->expires)) {
+		sum->minimal += size;
 		return 0;
 	}
 
@@ -278,8 +341,8 @@ static __always_inline void count_other(struct __sk_buff *skb, __u32 length, int
 		packets = skb->gso_segs;
 		length = skb->wire_len - packets * link_header;
 	}
-	sum->other += length + packets * overhead;
-	sum->reasons[reason & (REASONS - 1)] += packets;
+	sum->reasons[reason & BAD_IP] += packets; // the mask is for the verifier
+	add_other(skb, sum, length + packets * overhead);
 }
 
 SEC("tc")

@@ -13,6 +13,18 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type xcpBuckets struct {
+	_     structs.HostLayout
+	Bytes [1024]uint32
+}
+
+type xcpPrefix struct {
+	_       structs.HostLayout
+	Bits    uint32
+	Version uint32
+	Address [16]uint8
+}
+
 type xcpTerms struct {
 	_           structs.HostLayout
 	GainPerNs   uint64
@@ -27,25 +39,30 @@ type xcpTerms struct {
 type xcpTotals struct {
 	_        structs.HostLayout
 	Other    uint64
+	Minimal  uint64
 	Xcp      uint64
 	Reserved uint64
 	X        uint64
 	X_rtt    uint64
-	Reasons  [8]uint64
+	Reasons  [9]uint64
 }
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	xcpMapBucketsMap = "buckets_map"
 	xcpMapTermsMap   = "terms_map"
 	xcpMapTotalsMap  = "totals_map"
+	xcpMapTrustMap   = "trust_map"
 	xcpProgXcpEgress = "xcp_egress"
+	xcpVarChoosy     = "choosy"
 	xcpVarExpiring   = "expiring"
 	xcpVarLinkHeader = "link_header"
 	xcpVarOverhead   = "overhead"
 	xcpVarPort       = "port"
 	xcpVarTag        = "tag"
+	xcpVarXcpClass   = "xcp_class"
 )
 
 // loadXcp returns the embedded CollectionSpec for xcp.
@@ -97,19 +114,23 @@ type xcpProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type xcpMapSpecs struct {
-	TermsMap  *ebpf.MapSpec `ebpf:"terms_map"`
-	TotalsMap *ebpf.MapSpec `ebpf:"totals_map"`
+	BucketsMap *ebpf.MapSpec `ebpf:"buckets_map"`
+	TermsMap   *ebpf.MapSpec `ebpf:"terms_map"`
+	TotalsMap  *ebpf.MapSpec `ebpf:"totals_map"`
+	TrustMap   *ebpf.MapSpec `ebpf:"trust_map"`
 }
 
 // xcpVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type xcpVariableSpecs struct {
+	Choosy     *ebpf.VariableSpec `ebpf:"choosy"`
 	Expiring   *ebpf.VariableSpec `ebpf:"expiring"`
 	LinkHeader *ebpf.VariableSpec `ebpf:"link_header"`
 	Overhead   *ebpf.VariableSpec `ebpf:"overhead"`
 	Port       *ebpf.VariableSpec `ebpf:"port"`
 	Tag        *ebpf.VariableSpec `ebpf:"tag"`
+	XcpClass   *ebpf.VariableSpec `ebpf:"xcp_class"`
 }
 
 // xcpObjects contains all objects after they have been loaded into the kernel.
@@ -132,14 +153,18 @@ func (o *xcpObjects) Close() error {
 //
 // It can be passed to loadXcpObjects or ebpf.CollectionSpec.LoadAndAssign.
 type xcpMaps struct {
-	TermsMap  *ebpf.Map `ebpf:"terms_map"`
-	TotalsMap *ebpf.Map `ebpf:"totals_map"`
+	BucketsMap *ebpf.Map `ebpf:"buckets_map"`
+	TermsMap   *ebpf.Map `ebpf:"terms_map"`
+	TotalsMap  *ebpf.Map `ebpf:"totals_map"`
+	TrustMap   *ebpf.Map `ebpf:"trust_map"`
 }
 
 func (m *xcpMaps) Close() error {
 	return _XcpClose(
+		m.BucketsMap,
 		m.TermsMap,
 		m.TotalsMap,
+		m.TrustMap,
 	)
 }
 
@@ -147,11 +172,13 @@ func (m *xcpMaps) Close() error {
 //
 // It can be passed to loadXcpObjects or ebpf.CollectionSpec.LoadAndAssign.
 type xcpVariables struct {
+	Choosy     *ebpf.Variable `ebpf:"choosy"`
 	Expiring   *ebpf.Variable `ebpf:"expiring"`
 	LinkHeader *ebpf.Variable `ebpf:"link_header"`
 	Overhead   *ebpf.Variable `ebpf:"overhead"`
 	Port       *ebpf.Variable `ebpf:"port"`
 	Tag        *ebpf.Variable `ebpf:"tag"`
+	XcpClass   *ebpf.Variable `ebpf:"xcp_class"`
 }
 
 // xcpPrograms contains all programs after they have been loaded into the kernel.

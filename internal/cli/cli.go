@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"strings"
@@ -39,32 +38,49 @@ func Usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 // Main runs a program and exits. A command's context ends at an interrupt, a
 // termination or a hang-up.
 func Main(root *cobra.Command) {
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signals = append(signals, syscall.SIGHUP)
+	for _, command := range root.Commands() {
+		command.Flags().SortFlags = false
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), signals...)
-	status := run(ctx, root)
-	stop()
-	os.Exit(status)
+	os.Exit(execute(root))
 }
 
-func run(ctx context.Context, root *cobra.Command) int {
+var execute = run
+
+// OutlivesHangup holds the annotations of a command that calls Hangups instead.
+var OutlivesHangup = map[string]string{"hangup": "reloads"}
+
+func endsAt(c *cobra.Command) []os.Signal {
+	if c.Annotations["hangup"] != "" || signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		return []os.Signal{os.Interrupt, syscall.SIGTERM}
+	}
+	return []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
+}
+
+// Hangups returns a channel that gets each SIGHUP from now on.
+func Hangups() <-chan os.Signal {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	return hangups
+}
+
+func run(root *cobra.Command) int {
 	root.Version = version.Program()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlag)
 	// Whatever fails before a command starts is a fault of the command line.
 	started := false
 	for _, command := range root.Commands() {
-		command.Flags().SortFlags = false
 		run := command.RunE
 		command.RunE = func(c *cobra.Command, args []string) error {
+			ctx, stop := signal.NotifyContext(context.Background(), endsAt(c)...)
+			defer stop()
+			c.SetContext(ctx)
 			started = true
 			return run(c, args)
 		}
 	}
 
-	command, err := root.ExecuteContextC(ctx)
+	command, err := root.ExecuteC()
 	if err == nil {
 		return 0
 	}
@@ -102,6 +118,3 @@ func Args(least, most int, what string) cobra.PositionalArgs {
 		return nil
 	}
 }
-
-// Logger returns a logger to standard error.
-func Logger() *slog.Logger { return slog.New(slog.NewTextHandler(os.Stderr, nil)) }

@@ -72,10 +72,7 @@ func Seconds(text string) (time.Duration, error) {
 
 // PortFlag adds --port.
 func PortFlag(flags *pflag.FlagSet, to *uint16, usage string) {
-	flags.VarP(Value(to, func(text string) (uint16, error) {
-		port, err := notation.Count(text, 1, 0xffff)
-		return uint16(port), err
-	}, strconv.Itoa(header.DefaultPort)), "port", "p", usage)
+	flags.VarP(Value(to, notation.Port, strconv.Itoa(header.DefaultPort)), "port", "p", usage)
 }
 
 // Output holds the flags of a program that prints samples.

@@ -2,8 +2,11 @@
 package iface
 
 import (
+	"errors"
 	"fmt"
+	"net"
 	"slices"
+	"strings"
 
 	"github.com/vishvananda/netlink"
 
@@ -38,4 +41,41 @@ func Lookup(name string) (Info, error) {
 		return info, fmt.Errorf("%s is a link of type %s, which only --dataplane nfqueue can serve", name, a.EncapType)
 	}
 	return info, nil
+}
+
+// State is what can change under a running router.
+type State struct {
+	Index int
+	MTU   unit.Bytes
+	Up    bool // and has a carrier
+
+	// What has left since the interface was made:
+	Packets int64
+	Bytes   unit.Bytes
+}
+
+// Observe returns an interface's state. If it is missing, the error names the others.
+func Observe(name string) (State, error) {
+	link, err := netlink.LinkByName(name)
+	if err != nil || link.Attrs().Name != name { // a rule would not match another of its names
+		return State{}, missing(name, err)
+	}
+	a := link.Attrs()
+	s := State{Index: a.Index, MTU: unit.Bytes(a.MTU), Up: a.Flags&net.FlagUp != 0 && a.OperState != netlink.OperLowerLayerDown && a.OperState != netlink.OperDown}
+	if a.Statistics != nil {
+		s.Packets, s.Bytes = int64(a.Statistics.TxPackets), unit.Bytes(a.Statistics.TxBytes)
+	}
+	return s, nil
+}
+
+func missing(name string, cause error) error {
+	interfaces, err := net.Interfaces()
+	names := make([]string, len(interfaces))
+	for i := range interfaces {
+		names[i] = interfaces[i].Name
+	}
+	if err != nil || slices.Contains(names, name) {
+		return fmt.Errorf("looking up %s: %w", name, errors.Join(cause, err))
+	}
+	return fmt.Errorf("there is no interface %q: this machine has %.200s", name, strings.Join(names, ", "))
 }

@@ -6,6 +6,8 @@ package link
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/rplxcp/xcp/control"
@@ -77,6 +79,8 @@ type Spec struct {
 
 	// For the controller. Zero gains are the defaults.
 	Alpha, Beta float64
+	Classes     Classes
+	Trust       []netip.Prefix // none trusts all
 	Drain       Drain
 }
 
@@ -94,10 +98,21 @@ func (s *Spec) EffectiveLimit() queue.Limit {
 	return s.Limit
 }
 
+// SteadyRate returns the rate, if it never changes.
+func (s *Spec) SteadyRate() (rate unit.Rate, ok bool) {
+	if steps, _ := s.Capacity.(Schedule); len(steps) == 1 {
+		return steps[0].Rate, true
+	}
+	return 0, false
+}
+
 // Check reports what the dataplane or the controller would refuse.
 func (s *Spec) Check() error {
 	if err := s.checkDataplane(); err != nil {
 		return err
+	}
+	if len(s.Trust) > MaxTrust {
+		return fmt.Errorf("at most %d prefixes can be trusted", MaxTrust)
 	}
 	_, err := s.newController(0, 0)
 	return err
@@ -110,9 +125,14 @@ func TagFor(seed uint64) header.Tag { return header.Tag(seed%0xffff + 1) }
 func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
 	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: cmp.Or(s.UDPPort, header.DefaultPort)}
 	var err error
+	if config.Trusted, err = s.trusted(); err != nil {
+		return config, err
+	}
 	switch limit := s.EffectiveLimit(); s.Discipline {
 	case XCP:
-		config.Queue = queue.NewFIFO(limit)
+		if config.Queue = queue.NewFIFO(limit); s.IsSplit() {
+			config.Queue = queue.NewClasses(limit, seed)
+		}
 		config.Controller, err = s.newController(now, seed)
 	case DropTail:
 		config.Queue = queue.NewFIFO(limit)
@@ -130,5 +150,6 @@ func (s *Spec) newController(now unit.Time, seed uint64) (*control.XCP, error) {
 		Alpha:    s.Alpha,
 		Beta:     s.Beta,
 		QueueMin: s.Drain == QueueMin,
+		Split:    s.IsSplit(),
 	})
 }

@@ -19,6 +19,9 @@ type Config struct {
 	Queues  int  // to spread them over, by a hash of their addresses and protocol
 }
 
+// RouterTable names the table of an interface's router.
+func RouterTable(dev string) string { return "xcprouter-" + dev }
+
 // A Hold is a rule and the queues that it feeds. If its process dies, later
 // packets bypass it.
 type Hold struct {
@@ -89,6 +92,17 @@ func (h *Hold) TakeLosses() (overrun, flushed int64) {
 		}
 	}
 	return overrun, flushed
+}
+
+// Restore puts the rule back if it has gone, and reports whether it had.
+func (h *Hold) Restore() (bool, error) {
+	if h.rule.present() {
+		return false, nil
+	}
+	if err := h.rule.prepare(); err != nil {
+		return false, err
+	}
+	return true, h.rule.install(h.Queues[0].number, uint16(len(h.Queues)))
 }
 
 // Detach lets new packets pass. Those already held can still be read and written.

@@ -40,17 +40,41 @@ func newRule(config Config) (*rule, error) {
 	name := make([]byte, unix.IFNAMSIZ)
 	copy(name, config.Dev)
 
-	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: config.Table})
+	table := &nftables.Table{Family: nftables.TableFamilyINet, Name: config.Table}
 	r := &rule{
 		conn:  conn,
-		chain: conn.AddChain(&nftables.Chain{Table: table, Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority}),
+		chain: &nftables.Chain{Table: table, Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority},
 		match: []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: name}},
 	}
-	conn.FlushChain(r.chain)
-	if err := conn.Flush(); err != nil {
-		return nil, errors.Join(fmt.Errorf("adding the nftables table %s: %w", config.Table, plain(err)), conn.CloseLasting())
+	if err := r.prepare(); err != nil {
+		return nil, errors.Join(err, conn.CloseLasting())
 	}
 	return r, nil
+}
+
+func (r *rule) prepare() error {
+	r.conn.AddTable(r.chain.Table)
+	r.conn.AddChain(r.chain)
+	r.conn.FlushChain(r.chain)
+	if err := r.conn.Flush(); err != nil {
+		return fmt.Errorf("adding the nftables table %s: %w", r.chain.Table.Name, plain(err))
+	}
+	return nil
+}
+
+// present reports whether the chain has our rule alone. It may have none, or a copy
+// as well if someone saved the ruleset and loaded it again.
+func (r *rule) present() bool {
+	rules, err := r.conn.GetRules(r.chain.Table, r.chain)
+	return err == nil && len(rules) == 1
+}
+
+// RemoveStale removes a table that a killed process has left, if there is one.
+func RemoveStale(table string) {
+	if conn, err := nftables.New(); err == nil {
+		conn.DelTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: table})
+		_ = conn.Flush() // mostly there is none, and one that stays feeds no queue
+	}
 }
 
 // exempt keeps packets with a firewall mark out of the queue.

@@ -86,3 +86,9 @@ func Choice[T ~string](text string, options ...T) (T, error) {
 
 // plain formats a number without loss or exponent.
 func plain(v float64) string { return strconv.FormatFloat(v, 'f', -1, 64) }
+
+// Port reads a UDP or TCP port.
+func Port(text string) (uint16, error) {
+	port, err := Count(text, 1, 0xffff)
+	return uint16(port), err
+}

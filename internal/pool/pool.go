@@ -2,28 +2,32 @@
 package pool
 
 import (
-	"math/bits"
-
 	"github.com/rplxcp/xcp/queue"
 )
 
-// Buffers come in powers of two from 2^leastClass bytes to 2^mostClass.
-const leastClass, mostClass = 7, 17
+// sizes are those of the buffers. One just holds an Ethernet frame.
+var sizes = [...]int{128, 256, 512, 1024, 1536, 2048, 4096, 9472, 16 << 10, 32 << 10, 66 << 10}
 
 // A Pool hands out the warmest packet first. It grows to the most that were ever
 // out at once, and then never allocates. The zero value is ready.
 type Pool struct {
-	free [mostClass - leastClass + 1][]*queue.Packet
+	free [len(sizes)][]*queue.Packet
 }
 
-func classOf(size int) int { return max(bits.Len(uint(max(size, 1)-1))-leastClass, 0) }
+func classOf(size int) (class int) {
+	for sizes[class] < size {
+		class++
+	}
+	return class
+}
 
-// Get returns a packet that holds a copy of data.
+// Get returns a packet that holds a copy of data, which is at most an IP packet and
+// its link header.
 func (p *Pool) Get(data []byte) *queue.Packet {
 	class := classOf(len(data))
 	free := p.free[class]
 	if len(free) == 0 {
-		return &queue.Packet{Data: append(make([]byte, 0, 1<<(leastClass+class)), data...)}
+		return &queue.Packet{Data: append(make([]byte, 0, sizes[class]), data...)}
 	}
 	packet := free[len(free)-1]
 	p.free[class] = free[:len(free)-1]

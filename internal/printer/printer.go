@@ -43,6 +43,13 @@ func (p *Printer) Do(job func()) {
 	}
 }
 
+// Write queues bytes as they are, so that a Printer can stand behind a logger.
+func (p *Printer) Write(b []byte) (int, error) {
+	text := string(b)
+	p.Do(func() { p.write(text) })
+	return len(b), nil
+}
+
 // Print writes v as JSON, or as the text that describe returns.
 func Print[T any](p *Printer, v T, describe func(T) string) {
 	p.Do(func() {
@@ -71,8 +78,10 @@ func (p *Printer) Ready() {
 	}
 }
 
-func (p *Printer) line(text string) {
-	_, err := io.WriteString(p.out, text+"\n")
+func (p *Printer) line(text string) { p.write(text + "\n") }
+
+func (p *Printer) write(text string) {
+	_, err := io.WriteString(p.out, text)
 	p.keep(err)
 }
 

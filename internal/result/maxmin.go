@@ -34,16 +34,17 @@ func (r *Recorder) recordShares() {
 }
 
 // maxMin returns the max-min fair rate of each active flow, given each hop's
-// capacity. Unresponsive flows take their mean rate first. The others rise
-// together, and each stops at its own maximum or when a hop of its route fills.
+// capacity. Unresponsive flows that share a queue with XCP take their mean rate
+// first. The others rise together, and each stops at its own maximum or when a hop
+// of its route fills.
 func maxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Rate {
 	w := filling{s: s, shares: make([]unit.Rate, len(s.Flows)), spare: slices.Clone(capacity)}
 	var rising []int
 	for i := range s.Flows {
 		switch f := &s.Flows[i]; {
 		case !active[i]:
-		case f.CC == scheme.UDP:
-			w.fix(i, f.Rate*unit.Rate(f.Bursts.Duty()))
+		case f.CC == scheme.UDP && slices.ContainsFunc(f.Route, func(hop scenario.Hop) bool { return !s.Links[hop.Link()].Port.IsSplit() }):
+			w.fix(i, demandOf(f))
 		default:
 			rising = append(rising, i)
 		}
@@ -54,7 +55,7 @@ func maxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Ra
 		before := len(rising)
 		// Flows that want no more than that leave room, so they go first.
 		rising = slices.DeleteFunc(rising, func(i int) bool {
-			demand := s.Flows[i].Fit(s.Flows[i].MaxRate)
+			demand := demandOf(&s.Flows[i])
 			return demand <= lowest && w.fix(i, demand)
 		})
 		if len(rising) == before {
@@ -65,6 +66,13 @@ func maxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Ra
 		}
 	}
 	return w.shares
+}
+
+func demandOf(f *scenario.Flow) unit.Rate {
+	if f.CC == scheme.UDP {
+		return f.Rate * unit.Rate(f.Bursts.Duty())
+	}
+	return f.Fit(f.MaxRate)
 }
 
 type filling struct {

@@ -3,13 +3,13 @@ package router
 import (
 	"context"
 	"errors"
+	"os"
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/rplxcp/xcp/dataplane"
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
@@ -26,11 +26,13 @@ const maxBackdate = 50 * time.Millisecond
 // take turns at the one port, a batch at a time. A packet always leaves by the lane
 // that it came by, in the port's order, so no flow is reordered.
 type forwarder struct {
-	*sampler
+	*crew
+	clock   clock.Clock
 	device  dataplane.Device
 	workers []*worker
 
 	mu     sync.Mutex
+	parts  dataplane.Config
 	port   *stats.MeteredPort
 	keeper *worker // the one that wakes at the port's deadline
 	late   int64
@@ -44,27 +46,33 @@ type worker struct {
 	// Under the forwarder's lock:
 	waiter *clock.Waiter // nil unless it is running
 	done   queue.List    // its packets that have left the port
+	called bool          // it was woken to show that it lives, and has not yet
 }
 
-func forward(ctx context.Context, config Config, s *sampler, device dataplane.Device) (err error) {
-	defer func() { err = errors.Join(err, device.Close()) }()
-	now := s.clock.Now()
-	parts, err := config.Port.Build(now, config.Seed)
+func startForwarder(config *Config, c clock.Clock) (engine, error) {
+	parts, err := config.Port.Build(c.Now(), config.Seed)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	f := &forwarder{sampler: s, device: device, port: stats.NewMeteredPort(now, parts)}
+	open, needs := dataplane.OpenNFQueue, "holding packets needs root or CAP_NET_ADMIN"
+	if config.Port.Dataplane == link.TUN {
+		open, needs = dataplane.OpenTUN, "--dataplane tun needs root, or /dev/net/tun with CAP_NET_ADMIN and CAP_NET_RAW"
+	}
+	device, err := open(config.Dev, config.Port.Cores)
+	if errors.Is(err, os.ErrPermission) {
+		return nil, errors.New(needs + ": run the same command with sudo")
+	} else if err != nil {
+		return nil, err
+	}
+	f := &forwarder{crew: newCrew(), clock: c, device: device, parts: parts, port: stats.NewMeteredPort(c.Now(), parts)}
 	for i, lane := range device.Lanes() {
 		f.workers = append(f.workers, &worker{lane: lane, index: uint8(i)})
 	}
 	f.keeper = f.workers[0]
-
-	group, ctx := errgroup.WithContext(ctx)
 	for _, w := range f.workers {
-		group.Go(func() error { return f.work(ctx, w) })
+		f.start(func(ctx context.Context) error { return f.work(ctx, w) })
 	}
-	s.watcher.Ready()
-	return errors.Join(group.Wait(), f.stop())
+	return f, nil
 }
 
 func (f *forwarder) work(ctx context.Context, w *worker) error {
@@ -78,11 +86,7 @@ func (f *forwarder) work(ctx context.Context, w *worker) error {
 
 	for due, more := f.clock.Now(), false; !waiter.Ended(); {
 		if !more {
-			if w.index == 0 {
-				waiter.Wait(min(due, f.ticker.Deadline()))
-			} else {
-				waiter.Wait(due)
-			}
+			waiter.Wait(due)
 		}
 		if more || waiter.Readable(0) {
 			if more, err = w.lane.Read(&w.in); err != nil {
@@ -92,9 +96,6 @@ func (f *forwarder) work(ctx context.Context, w *worker) error {
 		due = f.step(w, due, more)
 		if err := w.lane.Write(&w.out); err != nil {
 			return err
-		}
-		if w.index == 0 && f.due(f.clock.Now()) {
-			f.watcher.Sample(f.sample())
 		}
 	}
 	return nil
@@ -123,7 +124,7 @@ func (f *forwarder) step(w *worker, due unit.Time, more bool) unit.Time {
 		f.collect(now, w)
 	}
 	f.collect(f.clock.Now(), w)
-	w.out, w.done = w.done, queue.List{}
+	w.out, w.done, w.called = w.done, queue.List{}, false
 	if now.Sub(arrival) > stats.LateAfter {
 		f.late += int64(w.out.Len())
 	}
@@ -145,7 +146,7 @@ func (f *forwarder) collect(now unit.Time, by *worker) {
 	}
 }
 
-func (f *forwarder) sample() *stats.Port {
+func (f *forwarder) sample() stats.Port {
 	overrun, flushed := f.device.TakeLosses()
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -153,11 +154,41 @@ func (f *forwarder) sample() *stats.Port {
 	s.Late, f.late = f.late, 0
 	s.AddDrops(stats.DropOverrun, overrun)
 	s.AddDrops(stats.DropFlushed, flushed)
-	return f.record(&s)
+	return s
 }
 
-// stop sends on all that the router holds, in order, once the workers have ended.
-func (f *forwarder) stop() error {
+func (f *forwarder) set(port *link.Spec, limit queue.Limit) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if rate, steady := port.SteadyRate(); steady {
+		f.parts.Link.(*queue.Shaper).SetRate(rate) // which is what a steady rate builds
+	}
+	f.parts.Queue.SetLimit(limit)
+	return nil
+}
+
+func (f *forwarder) restore() (bool, error) { return f.device.Restore() }
+
+func (f *forwarder) stalled() (stalled bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, w := range f.workers {
+		if stalled = stalled || w.called; w.waiter != nil {
+			w.called = true
+			w.waiter.Wake()
+		}
+	}
+	return stalled
+}
+
+func (f *forwarder) stop() (stats.Port, error) {
+	err := errors.Join(f.dismiss(), f.drain())
+	last := f.sample()
+	return last, errors.Join(err, f.device.Close())
+}
+
+// drain sends on all that the router holds, in order, once the workers have ended.
+func (f *forwarder) drain() error {
 	if err := f.device.Detach(); err != nil {
 		return err
 	}
@@ -178,7 +209,6 @@ func (f *forwarder) stop() error {
 			}
 		}
 	}
-	f.sample()
 	return nil
 }
 

@@ -3,70 +3,89 @@ package router
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/rplxcp/xcp/control"
+	"github.com/rplxcp/xcp/dataplane"
 	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/bpf"
+	"github.com/rplxcp/xcp/internal/census"
 	"github.com/rplxcp/xcp/internal/clock"
 	"github.com/rplxcp/xcp/internal/iface"
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/tbf"
+	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
 
 const (
 	// The kernel's queue can only be polled. This is how often, while packets flow
-	// and figures are wanted, and otherwise.
+	// and figures are printed, and at the least.
 	busyPoll = 5 * time.Millisecond
-	idlePoll = time.Second
+	idlePoll = 250 * time.Millisecond
+	// censusPoll is how often the other traffic's flows are counted.
+	censusPoll = 100 * time.Millisecond
 	// drainLimit bounds the wait for the queue to empty as the router stops.
 	drainLimit = time.Second
 )
 
 // A supervisor runs the controller for a port whose packets stay in the kernel.
 type supervisor struct {
-	*sampler
-	schedule   link.Schedule
-	program    *bpf.Attached
-	shaper     *tbf.Shaper
-	controller *control.XCP // nil for a plain FIFO
-	meter      *stats.PortMeter
-	updated    unit.Time
+	*crew
+	clock       clock.Clock
+	split, fine bool
+
+	mu       sync.Mutex
+	schedule link.Schedule
+	parts    dataplane.Config // only its Link's rate, and its Controller, are of use
+	program  *bpf.Attached
+	shaper   *tbf.Shaper
+	meter    *stats.PortMeter
+	updated  unit.Time
+	all, xcp tbf.Reading // the last; the same, unless the queue is split
+	called   bool
+
+	others     census.Census
+	nextCensus unit.Time
+	uncounted  bool // other traffic has come since the last census
 }
 
-func supervise(ctx context.Context, config Config, s *sampler) (err error) {
+func startSupervisor(config *Config, c clock.Clock) (engine, error) {
 	dev, err := iface.Lookup(config.Dev)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	now, port := s.clock.Now(), &config.Port
-	parts, err := port.Build(now, config.Seed)
-	if err != nil {
-		return err
+	now, port := c.Now(), &config.Port
+	v := &supervisor{clock: c, split: port.IsSplit(), fine: config.Interval > 0, updated: now, nextCensus: now}
+	if v.parts, err = port.Build(now, config.Seed); err != nil {
+		return nil, err
 	}
-	v := &supervisor{sampler: s, controller: parts.Controller, meter: stats.NewPortMeter(now, parts), updated: now}
+	v.meter = stats.NewPortMeter(now, v.parts)
 	v.schedule, _ = port.Capacity.(link.Schedule) // Check has refused a trace
 
-	program := bpf.Config{LinkHeader: dev.Header, Overhead: port.Overhead, UDPPort: parts.UDPPort}
-	if v.controller != nil {
+	program := bpf.Config{LinkHeader: dev.Header, Overhead: port.Overhead, UDPPort: v.parts.UDPPort, Trust: port.Trust}
+	if v.parts.Controller != nil {
 		program.Tag = link.TagFor(config.Seed)
 	}
+	if v.split {
+		program.Class = tbf.XCPClass
+	}
 	if v.program, err = bpf.Attach(dev, program); err != nil {
-		return err
+		return nil, err
 	}
-	defer func() { err = errors.Join(err, v.program.Close()) }()
 	rate, _ := v.schedule.At(now)
-	if v.shaper, err = tbf.Install(dev, tbf.Config{Rate: rate, Limit: port.EffectiveLimit(), Overhead: port.Overhead}); err != nil {
-		return err
+	if v.shaper, err = tbf.Install(dev, tbf.Config{Rate: rate, Limit: port.EffectiveLimit(), Overhead: port.Overhead, Split: v.split}); err != nil {
+		return nil, errors.Join(err, v.program.Close())
 	}
-	defer func() { err = errors.Join(err, v.shaper.Close()) }()
 	if err := v.publish(); err != nil {
-		return err
+		return nil, errors.Join(err, v.shaper.Close(), v.program.Close())
 	}
-	return v.run(ctx)
+	v.crew = newCrew()
+	v.start(v.run)
+	return v, nil
 }
 
 func (v *supervisor) run(ctx context.Context) error {
@@ -75,80 +94,160 @@ func (v *supervisor) run(ctx context.Context) error {
 		return err
 	}
 	defer waiter.Close()
-	v.watcher.Ready()
 	for !waiter.Ended() {
-		now := v.clock.Now()
-		rate, deadline := v.schedule.At(now)
-		if err := v.shaper.SetRate(rate); err != nil {
-			return err
-		}
-		queue, err := v.poll(now)
+		deadline, err := v.step()
 		if err != nil {
 			return err
 		}
-		if c := v.controller; c != nil {
-			if now >= c.Deadline() {
-				c.Update(now, v.schedule.Mean(v.updated, now), queue.WaitingBytes)
-				v.updated, err = now, v.publish()
-			}
-			deadline = min(deadline, c.Deadline())
-		}
-		if err != nil {
-			return err
-		}
-		if v.due(now) {
-			v.watcher.Sample(v.record(new(v.meter.Sample(now))))
-		}
-		if queue.Packets > 0 && v.ticker.Deadline() != unit.Never {
-			deadline = min(deadline, now.Add(busyPoll))
-		}
-		waiter.Wait(min(deadline, v.ticker.Deadline(), now.Add(idlePoll)))
+		waiter.Wait(deadline)
 	}
-	return v.stop(waiter)
+	return nil
 }
 
+func (v *supervisor) step() (deadline unit.Time, err error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	now := v.clock.Now()
+	rate, deadline := v.schedule.At(now)
+	if err := errors.Join(v.poll(now), v.shaper.SetRate(rate)); err != nil {
+		return 0, err
+	}
+	if c := v.parts.Controller; c != nil {
+		if now >= c.Deadline() {
+			err = v.update(now)
+		}
+		deadline = min(deadline, c.Deadline())
+	}
+	if v.called = false; v.all.Packets > 0 && v.fine {
+		deadline = min(deadline, now.Add(busyPoll))
+	}
+	return min(deadline, now.Add(idlePoll)), err
+}
+
+func (v *supervisor) update(now unit.Time) error {
+	c := v.parts.Controller
+	if v.split {
+		if v.uncounted && now >= v.nextCensus {
+			if err := v.program.TakeOthers(&v.others); err != nil {
+				return err
+			}
+			v.uncounted, v.nextCensus = false, now.Add(censusPoll)
+		}
+		c.Beside(control.Neighbour{Flows: v.others.Flows(now), Queued: v.otherBytes()})
+	}
+	c.Update(now, v.schedule.Mean(v.updated, now), v.xcp.WaitingBytes)
+	v.updated = now
+	return v.publish()
+}
+
+// otherBytes is never negative, though the two readings are not of one instant.
+func (v *supervisor) otherBytes() unit.Bytes { return max(v.all.WaitingBytes-v.xcp.WaitingBytes, 0) }
+
 func (v *supervisor) publish() error {
-	if v.controller == nil {
+	c := v.parts.Controller
+	if c == nil {
 		return nil
 	}
-	return v.program.Publish(v.controller.Terms())
+	if state := c.State(); v.split {
+		if err := v.shaper.SetGuarantee(unit.Rate(state.Guarantee) * state.Capacity); err != nil {
+			return err
+		}
+	}
+	return v.program.Publish(c.Terms())
 }
 
 // poll brings the controller and the meter up to date with the kernel.
-func (v *supervisor) poll(now unit.Time) (tbf.Reading, error) {
+func (v *supervisor) poll(now unit.Time) error {
 	arrivals, err := v.program.Take()
 	if err != nil {
-		return tbf.Reading{}, err
+		return err
 	}
-	queue, err := v.shaper.Read()
-	if err != nil {
-		return queue, err
+	if v.all, err = v.shaper.Read(); err != nil {
+		return err
 	}
-	if v.controller != nil {
-		v.controller.Add(arrivals.Sums)
+	if v.split {
+		if v.xcp, err = v.shaper.ReadXCP(); err != nil {
+			return err
+		}
+	} else {
+		v.xcp = v.all
+		v.xcp.Packets, v.xcp.Bytes = arrivals.Reasons[header.Found], arrivals.XCP-arrivals.Reserved+arrivals.Minimal
+	}
+	if c := v.parts.Controller; c != nil {
+		c.Add(arrivals.Sums)
 	}
 	for reason, n := range arrivals.Reasons {
 		v.meter.AddParsed(header.Reason(reason), n)
 	}
-	rate, _ := v.schedule.At(now)
-	v.meter.AddPoll(now, stats.Poll{
-		Packets: queue.Packets, Bytes: queue.Bytes, Drops: queue.Drops,
-		Waiting: queue.Waiting, Delay: rate.TimeFor(queue.WaitingBytes),
-	})
-	return queue, nil
+	v.uncounted = v.uncounted || arrivals.Other > 0
+	poll := stats.Poll{
+		Packets: v.all.Packets, Bytes: v.all.Bytes, Drops: v.all.Drops, Waiting: v.all.Waiting,
+		XCPPackets: v.xcp.Packets, XCPBytes: v.xcp.Bytes,
+	}
+	poll.XCPDelay, poll.OtherDelay = v.delays(now)
+	v.meter.AddPoll(now, poll)
+	return nil
 }
 
-// stop opens the shaper wide, so that removing it drops nothing.
-func (v *supervisor) stop(waiter *clock.Waiter) error {
-	if err := v.shaper.SetRate(notation.MaxRate); err != nil {
-		return err
+// delays estimates how long the backlog of each class will take to leave.
+func (v *supervisor) delays(now unit.Time) (xcp, other time.Duration) {
+	rate, _ := v.schedule.At(now)
+	whole := rate.TimeFor(v.all.WaitingBytes)
+	if !v.split {
+		return whole, whole
 	}
-	for end := v.clock.Now().Add(drainLimit); ; {
-		now := v.clock.Now()
-		if queue, err := v.poll(now); err != nil || queue.Waiting == 0 || now > end {
-			v.record(new(v.meter.Sample(now)))
-			return err
+	state := v.parts.Controller.State()
+	guarantee := unit.Rate(state.Guarantee) * rate
+	rest := max(rate-(state.Input-state.Reserved), rate-guarantee, 1)
+	return min(guarantee.TimeFor(v.xcp.WaitingBytes), whole), rest.TimeFor(v.otherBytes())
+}
+
+func (v *supervisor) sample() stats.Port {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	now := v.clock.Now()
+	_ = v.poll(now) // what fails here fails in the next step too
+	return v.meter.Sample(now)
+}
+
+func (v *supervisor) set(port *link.Spec, limit queue.Limit) error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if rate, steady := port.SteadyRate(); steady {
+		v.schedule = link.Steady(rate)
+		v.parts.Link.(*queue.Shaper).SetRate(rate) // for the meter
+	}
+	rate, _ := v.schedule.At(v.clock.Now())
+	return v.shaper.Set(rate, limit)
+}
+
+// restore has nothing to do: a step fails if the qdisc has gone.
+func (v *supervisor) restore() (bool, error) { return false, nil }
+
+func (v *supervisor) stalled() (stalled bool) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	stalled, v.called = v.called, true
+	return stalled
+}
+
+func (v *supervisor) stop() (stats.Port, error) {
+	err := v.dismiss()
+	if err == nil {
+		v.drain()
+	}
+	return v.sample(), errors.Join(err, v.shaper.Close(), v.program.Close())
+}
+
+// drain opens the shaper wide, so that removing it drops nothing. A shaper that has
+// gone, and so cannot be asked, holds nothing either.
+func (v *supervisor) drain() {
+	if v.shaper.SetRate(notation.MaxRate) != nil {
+		return
+	}
+	for end := v.clock.Now().Add(drainLimit); v.clock.Now() < end; time.Sleep(time.Millisecond) {
+		if v.poll(v.clock.Now()) != nil || v.all.Waiting == 0 {
+			return
 		}
-		waiter.Wait(now.Add(time.Millisecond))
 	}
 }

@@ -1,112 +1,194 @@
-// Package router runs a port on a real interface.
+// Package router runs a port on a real interface, and keeps it there as the
+// interface and the firewall change.
 package router
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"log/slog"
 	"math/rand/v2"
-	"net"
-	"os"
-	"slices"
-	"strings"
+	"sync/atomic"
 	"time"
 
-	"github.com/rplxcp/xcp/dataplane"
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/iface"
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/unit"
 )
 
+// roundTime is the time between a router's rounds, in which it looks for what has
+// gone wrong and renews its Status.
+const roundTime = time.Second
+
 // Config describes a router.
 type Config struct {
 	Dev  string
 	Port link.Spec
+	Seed uint64 // zero for a random one
 
-	Epoch    time.Time     // time zero of schedules, traces and samples
-	Interval time.Duration // between samples; zero for none
-	Seed     uint64        // zero for a random one
+	Epoch    time.Time           // time zero of schedules, traces and samples
+	Interval time.Duration       // between samples; zero for none
+	Sample   func(s *stats.Port) // gets them, and must not block
+	Log      *slog.Logger        // must not block; may be nil
 }
 
-// A Watcher hears from a running router. Its methods must not block.
-type Watcher interface {
-	Ready()
-	Sample(s *stats.Port)
+// A Router is the bottleneck of an interface. Any goroutine may call Status and
+// Change.
+type Router struct {
+	changes chan change
+	ended   chan struct{}
+	status  atomic.Pointer[Status]
+
+	// The rest is for Serve's goroutine alone.
+	config   Config
+	clock    clock.Clock
+	started  unit.Time
+	engine   engine      // nil while it cannot attach
+	attached iface.State // as the engine found it
+	shrinkAt unit.Time   // when the queue is to get a smaller default limit
+	watch    watch
+
+	total, round, interval stats.PortTotal
 }
 
-// Run is the bottleneck of an interface until ctx ends. It then sends on what it
-// holds, undoes its changes, and returns a summary.
-func Run(ctx context.Context, config Config, watcher Watcher) (summary stats.Port, err error) {
-	if err := checkInterface(config.Dev); err != nil {
-		return summary, err
+// Start attaches a router to an interface of the calling thread's namespace. Serve
+// must follow, on the same goroutine.
+func Start(config Config) (*Router, error) {
+	config.Seed = cmp.Or(config.Seed, rand.Uint64())
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler)).With("dev", config.Dev)
+	r := &Router{changes: make(chan change), ended: make(chan struct{}), config: config, clock: clock.New(config.Epoch)}
+	r.started, r.watch = r.clock.Now(), newWatch(config.Log)
+	if err := r.attach(); err != nil {
+		return nil, err
 	}
-	if config.Seed == 0 {
-		config.Seed = rand.Uint64()
-	}
-	lock, err := lockInterface(config.Dev)
-	if err != nil {
-		return summary, err
-	}
-	defer lock.Close()
-
-	c := clock.New(config.Epoch)
-	s := &sampler{dev: config.Dev, clock: c, watcher: watcher, ticker: stats.NewTicker(c.Now(), config.Interval)}
-	err = route(ctx, config, s)
-	return s.total.Result(), err
+	r.logSettings("routing")
+	r.collect()
+	r.endRound()
+	return r, nil
 }
 
-func route(ctx context.Context, config Config, s *sampler) error {
-	open, needs := dataplane.OpenNFQueue, "holding packets needs root or CAP_NET_ADMIN"
-	switch config.Port.Dataplane {
-	case link.EBPF:
-		return supervise(ctx, config, s)
-	case link.TUN:
-		open, needs = dataplane.OpenTUN, "--dataplane tun needs root, or /dev/net/tun with CAP_NET_ADMIN and CAP_NET_RAW"
+// Serve keeps the router at work until ctx ends. It then sends on what it holds,
+// undoes its changes, and returns a summary.
+func (r *Router) Serve(ctx context.Context) (summary stats.Port, err error) {
+	defer close(r.ended)
+	rounds, samples := stats.NewTicker(r.clock.Now(), roundTime), stats.NewTicker(r.clock.Now(), r.config.Interval)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		var failed <-chan struct{}
+		if r.engine != nil {
+			failed = r.engine.failed()
+		}
+		timer.Reset(min(rounds.Deadline(), samples.Deadline()).Sub(r.clock.Now()))
+		select {
+		case <-ctx.Done():
+			err := r.detach()
+			return r.total.Result(), err
+		case c := <-r.changes:
+			c.done <- r.change(c.edit)
+		case <-failed:
+			// Traffic passes by until the next round attaches again.
+			r.watch.fail(r.clock.Now(), r.detach())
+			r.publish(r.Status().Recent)
+		case <-timer.C:
+			now := r.clock.Now()
+			sampleDue, roundDue := due(&samples, now), due(&rounds, now)
+			if r.collect(); sampleDue {
+				r.endInterval()
+			}
+			if roundDue {
+				r.mend(now)
+				r.endRound()
+			}
+		}
 	}
-	device, err := open(config.Dev, config.Port.Cores)
-	if errors.Is(err, os.ErrPermission) {
-		return errors.New(needs + ": run the same command with sudo")
-	} else if err != nil {
-		return err
-	}
-	return forward(ctx, config, s, device)
 }
 
-// A sampler keeps the time, and the total of a router's samples.
-type sampler struct {
-	dev     string
-	clock   clock.Clock
-	watcher Watcher
-	ticker  stats.Ticker
-	total   stats.PortTotal
-}
-
-// due reports whether to take a sample: one, however many ticks were missed.
-func (s *sampler) due(now unit.Time) (ticked bool) {
-	for _, due := s.ticker.Due(now); due; _, due = s.ticker.Due(now) {
+// due reports one tick, however many were missed.
+func due(t *stats.Ticker, now unit.Time) (ticked bool) {
+	for _, due := t.Due(now); due; _, due = t.Due(now) {
 		ticked = true
 	}
 	return ticked
 }
 
-func (s *sampler) record(sample *stats.Port) *stats.Port {
-	sample.Dev = s.dev
-	s.total.Add(sample, 1)
-	return sample
+func (r *Router) attach() (err error) {
+	if r.attached, err = iface.Observe(r.config.Dev); err != nil {
+		return err
+	}
+	r.shrinkAt = unit.Never
+	if r.engine, err = startEngine(&r.config, r.clock, r.attached.Index); err == nil {
+		r.watch.begin(r.clock.Now(), r.attached)
+	}
+	return err
 }
 
-func checkInterface(dev string) error {
-	interfaces, err := net.Interfaces()
-	if err != nil {
-		return fmt.Errorf("listing interfaces: %w", err)
+func (r *Router) detach() error {
+	if r.engine == nil {
+		return nil
 	}
-	names := make([]string, len(interfaces))
-	for i := range interfaces {
-		names[i] = interfaces[i].Name
+	last, err := r.engine.stop()
+	r.engine = nil
+	r.record(&last)
+	return err
+}
+
+func (r *Router) collect() {
+	if r.engine != nil {
+		r.record(new(r.engine.sample()))
 	}
-	if !slices.Contains(names, dev) {
-		return fmt.Errorf("there is no interface %q: this machine has %.200s", dev, strings.Join(names, ", "))
+}
+
+func (r *Router) record(sample *stats.Port) {
+	sample.Dev = r.config.Dev
+	r.total.Add(sample, 1)
+	if r.round.Add(sample, 1); r.config.Interval > 0 {
+		r.interval.Add(sample, 1)
 	}
-	return nil
+}
+
+func (r *Router) endInterval() {
+	if sample := r.interval.Interval(); sample.IsInterval() {
+		r.config.Sample(&sample)
+	}
+	r.interval = stats.PortTotal{}
+}
+
+func (r *Router) endRound() {
+	recent := r.round.Result()
+	recent.Event, recent.Dev, r.round = stats.Interval, r.config.Dev, stats.PortTotal{}
+	r.publish(recent)
+}
+
+// mend follows the interface, and puts back what has been undone.
+func (r *Router) mend(now unit.Time) {
+	state, err := iface.Observe(r.config.Dev)
+	if r.engine != nil && err == nil && !r.outgrown(state) {
+		var restored bool
+		if restored, err = r.engine.restore(); restored && err == nil {
+			r.config.Log.Warn("put back the router's rule or device, which someone had undone")
+			r.watch.begin(now, state)
+			return
+		} else if err == nil {
+			r.watch.observe(now, state, new(r.round.Result()), r.engine.stalled(), r.config.Port.Discipline == link.XCP)
+			if err = r.shrink(now); err == nil {
+				return
+			}
+		}
+	}
+	if stopErr := r.detach(); err != nil {
+		r.watch.fail(now, errors.Join(err, stopErr))
+	} else if err := r.attach(); err != nil {
+		r.watch.fail(now, err)
+	} else {
+		r.logSettings("attached again")
+	}
+}
+
+// outgrown reports whether the engine was made for another interface of that name,
+// or, since TBF drops what its bucket cannot hold, for smaller packets.
+func (r *Router) outgrown(now iface.State) bool {
+	return now.Index != r.attached.Index || r.config.Port.Dataplane == link.EBPF && now.MTU > r.attached.MTU
 }

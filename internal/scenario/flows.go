@@ -92,10 +92,10 @@ func readSettings(m yamlfile.Mapping, f *Flow) {
 		yamlfile.Set(m.Need("rate"), &f.Rate, notation.Rate)
 		f.Rate, f.Bursts = min(f.Rate, f.MaxRate), readBursts(m.Get("bursts"))
 	}
-	onlyIf(m, f.CC == scheme.RPL, "cc", "layers")
-	onlyIf(m, f.CC == scheme.UDP, "cc", "rate", "bursts")
-	onlyIf(m, f.CC.Own(), "cc", "feedback")
-	onlyIf(m, f.CC.TCP(), "cc", "ecn")
+	m.OnlyIf(f.CC == scheme.RPL, "cc", "layers")
+	m.OnlyIf(f.CC == scheme.UDP, "cc", "rate", "bursts")
+	m.OnlyIf(f.CC.Own(), "cc", "feedback")
+	m.OnlyIf(f.CC.TCP(), "cc", "ecn")
 	if err := f.Check(); err != nil {
 		m.At("layers").Failf("%v", err)
 	}

@@ -19,7 +19,7 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	if err != nil {
 		return nil, err
 	}
-	checkVersion(file.Root())
+	file.CheckVersion("xcplab", Version)
 	top := file.Root().Mapping("a scenario",
 		"name", "description", "version", "duration", "measure_from", "sample", "seed", "sweep", "links", "flows")
 
@@ -50,20 +50,6 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	}
 	sweep.checkUsed(file)
 	return e, file.Err()
-}
-
-// checkVersion runs first, since a later format would have keys unknown here.
-func checkVersion(root yamlfile.Value) {
-	if !root.IsMapping() {
-		return
-	}
-	for _, pair := range root.Pairs() {
-		if yamlfile.Fold(pair.Key.Label()) == "version" {
-			if _, err := notation.Count(pair.Value.Text(), 1, Version); err != nil {
-				pair.Value.Failf("the file is of version %s, and this xcplab reads version %d", pair.Value.Text(), Version)
-			}
-		}
-	}
 }
 
 // A reader reads one point of a file.

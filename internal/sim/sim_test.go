@@ -92,12 +92,18 @@ func TestLAN(t *testing.T) {
 	for _, mbit := range []float64{1, 10, 60} {
 		for _, cc := range []string{"rate", "window"} {
 			t.Run(fmt.Sprint(mbit, cc), func(t *testing.T) {
-				r := run(t, `{duration: 8s, links: [{from: a, to: b, rate: %gmbit}], flows: [{from: a, to: b, rtt: 100us, count: 3, cc: %s}]}`, mbit, cc)
-				// At 1 Mbit/s an interval holds six packets, and one in the queue counts for much.
-				within(t, "utilisation", r.Links[0].Utilization, 0.98-0.05/mbit, 1.002)
-				within(t, "Jain's index", r.Jain, 0.99, 1)
-				within(t, "the queue at p99", r.Links[0].QueuePackets.P99, 0, 8)
-				within(t, "drops", r.Links[0].Drops, 0, 0)
+				// At 1 Mbit/s an interval holds six packets, and one in the queue counts for
+				// much. The flows lock into a cycle that depends on how they start.
+				const seeds = 10
+				var used float64
+				for seed := range seeds {
+					r := run(t, `{duration: 8s, seed: %d, links: [{from: a, to: b, rate: %gmbit}], flows: [{from: a, to: b, rtt: 100us, count: 3, cc: %s}]}`, seed+1, mbit, cc)
+					used += r.Links[0].Utilization / seeds
+					within(t, "Jain's index", r.Jain, 0.99, 1)
+					within(t, "the queue at p99", r.Links[0].QueuePackets.P99, 0, 8)
+					within(t, "drops", r.Links[0].Drops, 0, 0)
+				}
+				within(t, "mean utilisation", used, 0.98-0.05/mbit, 1.002)
 			})
 		}
 	}

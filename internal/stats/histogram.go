@@ -114,16 +114,15 @@ func (m *Merger) Add(d *Distribution, part float64) {
 	m.max = max(m.max, d.Max)
 }
 
-// Result describes all that was merged, without a histogram.
+// Result describes all that was merged.
 func (m *Merger) Result() Distribution {
 	if m.total == 0 {
 		return Distribution{}
 	}
 	d := Distribution{Mean: Round(m.sum/m.total, 4), Max: m.max}
 	for _, value := range slices.Sorted(maps.Keys(m.weights)) {
-		d.Histogram = append(d.Histogram, [2]float64{value, m.weights[value]})
+		d.Histogram = append(d.Histogram, [2]float64{value, Round(m.weights[value], 9)})
 	}
 	d.setPercentiles()
-	d.Histogram = nil
 	return d
 }

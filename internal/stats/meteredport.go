@@ -2,6 +2,7 @@ package stats
 
 import (
 	"github.com/rplxcp/xcp/dataplane"
+	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -50,5 +51,9 @@ func (m *MeteredPort) count(now unit.Time, p *queue.Packet) {
 	if p.Marked {
 		m.counts.marks++
 	}
-	m.delays.Add(now.Sub(p.Arrival).Microseconds(), 1)
+	delay := now.Sub(p.Arrival).Microseconds()
+	if m.delays.Add(delay, 1); p.Reason == header.Found {
+		m.counts.xcpBytes += p.Size
+		m.xcpDelays.Add(delay, 1)
+	}
 }

@@ -3,6 +3,8 @@ package stats
 import (
 	"time"
 
+	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -18,22 +20,31 @@ type Port struct {
 	Packets     int64      `json:"packets"`
 	Bytes       unit.Bytes `json:"bytes"`
 	XCPPackets  int64      `json:"xcp_packets"`
+	XCPBytes    unit.Bytes `json:"xcp_bytes"`
+	XCPRate     Bps        `json:"xcp_rate_bps"`
 	Marks       int64      `json:"marks"`
 
 	Drops         int64            `json:"drops"`
 	DropsByReason map[string]int64 `json:"drops_by_reason,omitempty"`
 	Unparsed      map[string]int64 `json:"unparsed,omitempty"` // forwarded as they came
 
-	QueuePackets Distribution `json:"queue_packets"`  // over time
-	QueueDelay   Distribution `json:"queue_delay_ms"` // over packets
+	QueuePackets Distribution `json:"queue_packets"`      // over time
+	QueueDelay   Distribution `json:"queue_delay_ms"`     // over packets
+	XCPDelay     Distribution `json:"xcp_queue_delay_ms"` // over those with a header
 	// Late counts the packets that a busy machine handled late.
 	Late int64 `json:"late_packets"`
 
-	// As the controller last computed them:
-	Phi      Bps     `json:"phi_bps"`
-	Reserved Bps     `json:"reserved_bps"`
-	Control  Millis  `json:"control_interval_ms"`
-	Flows    float64 `json:"flows"`
+	Controller
+}
+
+// Controller is what a port's controller last computed.
+type Controller struct {
+	Phi        Bps     `json:"phi_bps"`
+	Available  Bps     `json:"xcp_available_bps"`
+	Reserved   Bps     `json:"reserved_bps"`
+	Control    Millis  `json:"control_interval_ms"`
+	Flows      float64 `json:"flows"`
+	OtherFlows float64 `json:"other_flows"`
 }
 
 // The reasons for drops that happen outside a port's queue.
@@ -41,6 +52,14 @@ const (
 	DropOverrun = "overrun" // the router did not read the packet in time
 	DropFlushed = "flushed" // the kernel discarded it while the router held it
 )
+
+// DropReasons lists the keys that DropsByReason can have.
+var DropReasons = []string{queue.Overflow.String(), queue.Early.String(), DropOverrun, DropFlushed}
+
+// UnparsedReasons lists those of Unparsed.
+var UnparsedReasons = []header.Reason{
+	header.Fragment, header.BadIP, header.Truncated, header.BadVersion, header.BadFormat, header.BadLength, header.Untrusted,
+}
 
 // LateAfter is how late a packet must be handled to count as late.
 const LateAfter = 2 * time.Millisecond

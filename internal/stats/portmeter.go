@@ -18,14 +18,14 @@ type PortMeter struct {
 	changed unit.Time // when the backlog last changed
 	backlog int
 
-	lengths, delays Histogram
+	lengths, delays, xcpDelays Histogram
 }
 
 type portCounts struct {
-	packets, marks int64
-	bytes          unit.Bytes
-	drops          [queue.Early + 1]int64
-	reasons        [header.BadLength + 1]int64
+	packets, marks  int64
+	bytes, xcpBytes unit.Bytes
+	drops           [queue.Early + 1]int64
+	reasons         [header.Untrusted + 1]int64
 }
 
 // NewPortMeter returns a meter for a port of these parts.
@@ -36,21 +36,26 @@ func NewPortMeter(now unit.Time, config dataplane.Config) *PortMeter {
 // A Poll is a look at a queue whose packets cannot be watched one by one.
 type Poll struct {
 	// Since the last look:
-	Packets, Drops int64
-	Bytes          unit.Bytes
+	Packets, XCPPackets, Drops int64
+	Bytes, XCPBytes            unit.Bytes
 	// Now, which stands for all that time:
-	Waiting int
-	Delay   time.Duration
+	Waiting              int
+	XCPDelay, OtherDelay time.Duration
 }
 
 // AddPoll counts a look.
 func (m *PortMeter) AddPoll(now unit.Time, p Poll) {
 	m.counts.packets += p.Packets
 	m.counts.bytes += p.Bytes
+	m.counts.xcpBytes += p.XCPBytes
 	m.counts.drops[queue.Overflow] += p.Drops
 	m.backlog = p.Waiting
-	if m.hold(now); p.Packets > 0 {
-		m.delays.Add(p.Delay.Microseconds(), float64(p.Packets))
+	if m.hold(now); p.XCPPackets > 0 {
+		m.delays.Add(p.XCPDelay.Microseconds(), float64(p.XCPPackets))
+		m.xcpDelays.Add(p.XCPDelay.Microseconds(), float64(p.XCPPackets))
+	}
+	if others := p.Packets - p.XCPPackets; others > 0 {
+		m.delays.Add(p.OtherDelay.Microseconds(), float64(others))
 	}
 }
 
@@ -75,21 +80,26 @@ func (m *PortMeter) Sample(now unit.Time) Port {
 		Packets:      m.counts.packets,
 		Bytes:        m.counts.bytes,
 		XCPPackets:   m.counts.reasons[header.Found],
+		XCPBytes:     m.counts.xcpBytes,
+		XCPRate:      rateOver(m.counts.xcpBytes, m.start, now),
 		Marks:        m.counts.marks,
 		QueuePackets: m.lengths.Take(1),
 		QueueDelay:   m.delays.Take(1000),
+		XCPDelay:     m.xcpDelays.Take(1000),
 	}
 	s.Utilization = Fraction(s.Rate, s.Capacity)
 	for reason, n := range m.counts.drops {
 		s.AddDrops(queue.Drop(reason).String(), n)
 	}
-	for reason := header.Fragment; reason <= header.BadLength; reason++ {
+	for _, reason := range UnparsedReasons {
 		count(&s.Unparsed, reason.String(), m.counts.reasons[reason])
 	}
 	if c := m.config.Controller; c != nil {
 		state := c.State()
-		s.Phi, s.Reserved = BpsOf(state.Aggregate), BpsOf(state.Reserved)
-		s.Control, s.Flows = MillisOf(state.Interval), Round(state.Flows, 2)
+		s.Controller = Controller{
+			Phi: BpsOf(state.Aggregate), Available: BpsOf(state.Available), Reserved: BpsOf(state.Reserved),
+			Control: MillisOf(state.Interval), Flows: Round(state.Flows, 2), OtherFlows: Round(state.Neighbour.Flows, 2),
+		}
 	}
 	m.start, m.counts = now, portCounts{}
 	return s

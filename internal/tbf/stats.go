@@ -26,10 +26,16 @@ type Reading struct {
 	Bytes          unit.Bytes
 }
 
-// Read asks the kernel for this one qdisc. Listing them all, as the library does,
-// costs too much to do every 10 ms on a router with many.
-func (s *Shaper) Read() (Reading, error) {
-	replies, err := s.request(unix.RTM_GETQDISC, unix.NLM_F_ECHO, rootHandle, netlink.HANDLE_ROOT).Execute(unix.NETLINK_ROUTE, unix.RTM_NEWQDISC)
+// Read describes the whole queue.
+func (s *Shaper) Read() (Reading, error) { return s.read(rootHandle, netlink.HANDLE_ROOT, &s.last) }
+
+// ReadXCP describes XCP's part of a Split queue.
+func (s *Shaper) ReadXCP() (Reading, error) { return s.read(xcpHandle, XCPClass, &s.lastXCP) }
+
+// read asks the kernel for one qdisc. Listing them all, as the library does, costs
+// too much to do every 10 ms on a router with many.
+func (s *Shaper) read(handle, parent uint32, last *counters) (Reading, error) {
+	replies, err := s.request(unix.RTM_GETQDISC, unix.NLM_F_ECHO, handle, parent).Execute(unix.NETLINK_ROUTE, unix.RTM_NEWQDISC)
 	var now counters
 	if err == nil {
 		now, err = countersIn(replies)
@@ -40,9 +46,9 @@ func (s *Shaper) Read() (Reading, error) {
 	extra := max(s.extra(), 0)
 	r := Reading{
 		Waiting: int(now.length), WaitingBytes: unit.Bytes(now.backlog) + extra*unit.Bytes(now.length),
-		Packets: int64(now.packets - s.last.packets), Drops: int64(now.drops - s.last.drops),
+		Packets: int64(now.packets - last.packets), Drops: int64(now.drops - last.drops),
 	}
-	r.Bytes, s.last = unit.Bytes(now.bytes-s.last.bytes)+extra*unit.Bytes(r.Packets), now
+	r.Bytes, *last = unit.Bytes(now.bytes-last.bytes)+extra*unit.Bytes(r.Packets), now
 	return r, nil
 }
 

@@ -30,6 +30,8 @@ const (
 	peakRate = 1 << 40
 	// vlanTags is room for two.
 	vlanTags = 8
+
+	create = unix.NLM_F_CREATE | unix.NLM_F_REPLACE
 )
 
 // Config describes a shaper.
@@ -37,95 +39,118 @@ type Config struct {
 	Rate     unit.Rate
 	Limit    queue.Limit
 	Overhead unit.Bytes // added to each IP packet
+	Split    bool       // give XCPClass a queue of its own
 }
 
 // A Shaper is the root qdisc of an interface.
 type Shaper struct {
-	dev     iface.Info
-	config  Config
-	sockets map[int]*nl.SocketHandle
-	last    counters
+	dev           iface.Info
+	config        Config
+	guarantee     unit.Rate
+	sockets       map[int]*nl.SocketHandle
+	last, lastXCP counters
 }
 
 // Install replaces an interface's default qdisc, in the calling thread's
 // namespace. It refuses to replace one that someone has set up.
 func Install(dev iface.Info, config Config) (*Shaper, error) {
-	qdiscs, err := netlink.QdiscList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: dev.Index}})
-	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
-		return nil, fmt.Errorf("listing the qdiscs of %s: %w", dev.Name, err)
-	}
-	stale := false
-	for _, q := range qdiscs {
-		a := q.Attrs()
-		if stale = stale || a.Handle == rootHandle; a.Parent == netlink.HANDLE_ROOT && a.Handle != 0 && !stale {
-			return nil, fmt.Errorf(`%s has a %s qdisc that someone set up, and --dataplane ebpf needs its place: `+
-				`use --dataplane nfqueue, or "tc qdisc del dev %[1]s root"`, dev.Name, q.Type())
-		}
+	if other, err := RemoveStale(dev.Index); err != nil {
+		return nil, fmt.Errorf("clearing the qdisc of %s: %w", dev.Name, err)
+	} else if other != "" {
+		return nil, fmt.Errorf(`%s has a %s qdisc that someone set up, and --dataplane ebpf needs its place: `+
+			`use --dataplane nfqueue, or "tc qdisc del dev %[1]s root"`, dev.Name, other)
 	}
 	socket, err := nl.GetNetlinkSocketAt(netns.None(), netns.None(), unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, err
 	}
 	s := &Shaper{dev: dev, config: config, sockets: map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: {Socket: socket}}}
-	if stale {
-		err = s.remove()
-	}
-	if err == nil {
-		err = s.set(unix.NLM_F_CREATE | unix.NLM_F_EXCL)
-	}
-	if err != nil {
+	// Wide open at first, since a packet that waited would go with its queue.
+	if err := s.setRoot(unix.NLM_F_CREATE|unix.NLM_F_EXCL, peakRate/2, math.MaxInt32); err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("adding a TBF qdisc to %s: %w", dev.Name, err)
 	}
-	// TBF's own queue counts bytes.
-	if config.Limit.Packets > 0 {
-		pfifo := s.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, childHandle, rootHandle|1)
-		pfifo.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("pfifo")))
-		pfifo.AddData(nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(uint32(config.Limit.Packets))))
-		if _, err := pfifo.Execute(unix.NETLINK_ROUTE, 0); err != nil {
-			return nil, errors.Join(fmt.Errorf("adding a pfifo qdisc to %s: %w", dev.Name, err), s.Close())
-		}
+	if config.Split {
+		err = s.addClasses()
+	}
+	if err == nil {
+		err = s.Set(config.Rate, config.Limit)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-// SetRate changes the rate, and keeps the packets that wait.
+// RemoveStale removes the qdisc that a killed router has left on an interface. If
+// someone else's is there, it returns its kind.
+func RemoveStale(index int) (other string, err error) {
+	qdiscs, err := netlink.QdiscList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}})
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+		return "", err
+	}
+	for _, q := range qdiscs {
+		if a := q.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Handle == rootHandle {
+			return "", netlink.QdiscDel(&netlink.GenericQdisc{QdiscAttrs: *a, QdiscType: q.Type()})
+		} else if a.Parent == netlink.HANDLE_ROOT && a.Handle != 0 {
+			return q.Type(), nil
+		}
+	}
+	return "", nil
+}
+
+// Set changes the rate and the limit, and keeps the packets that wait. The limit
+// must stay in packets, or in bytes.
+func (s *Shaper) Set(rate unit.Rate, limit queue.Limit) (err error) {
+	kind, size := "pfifo", uint32(limit.Packets)
+	if limit.Packets == 0 {
+		kind, size = "bfifo", uint32(max(limit.Bytes, s.frame()))
+	}
+	fifo := func(handle, parent uint32) error {
+		return s.send(unix.RTM_NEWQDISC, create, handle, parent, kind, nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(size)))
+	}
+	if s.config.Split {
+		err = errors.Join(fifo(xcpHandle, XCPClass), fifo(otherHandle, otherClass))
+	} else {
+		err = fifo(childHandle, rootHandle|1)
+	}
+	if err = errors.Join(err, s.setRoot(0, rate, size)); err != nil {
+		return fmt.Errorf("setting the rate and limit of %s: %w", s.dev.Name, err)
+	}
+	s.config.Rate, s.config.Limit = rate, limit
+	return nil
+}
+
+// SetRate is Set for the rate alone.
 func (s *Shaper) SetRate(rate unit.Rate) error {
 	if rate == s.config.Rate {
 		return nil
 	}
-	s.config.Rate = rate
-	if err := s.set(0); err != nil {
-		return fmt.Errorf("changing the rate of %s: %w", s.dev.Name, err)
-	}
-	return nil
+	return s.Set(rate, s.config.Limit)
 }
 
 // extra is what must be added to the length that a qdisc sees.
 func (s *Shaper) extra() unit.Bytes { return s.config.Overhead - s.dev.Header }
 
-func (s *Shaper) set(flags int) error {
-	const linkLayer = nl.LINKLAYER_ETHERNET // that is, no ATM cells
-	frame := s.dev.MTU + s.dev.Header + vlanTags + max(s.extra(), 0)
-	rate := uint64(math.Round(float64(s.config.Rate)))
-	options := nl.TcTbfQopt{
-		Rate:     nl.TcRateSpec{Linklayer: linkLayer, Rate: uint32(min(rate, math.MaxUint32)), Overhead: uint16(max(s.extra(), 0))},
-		Peakrate: nl.TcRateSpec{Linklayer: linkLayer, Rate: math.MaxUint32},
-		Limit:    uint32(max(s.config.Limit.Bytes, frame)),
-	}
-	if s.config.Limit.Packets > 0 {
-		options.Limit = uint32(s.config.Limit.Packets)
-	}
-	attribute := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	attribute.AddRtAttr(nl.TCA_TBF_PARMS, options.Serialize())
-	attribute.AddRtAttr(nl.TCA_TBF_RATE64, nl.Uint64Attr(rate))
-	attribute.AddRtAttr(nl.TCA_TBF_PRATE64, nl.Uint64Attr(peakRate))
-	attribute.AddRtAttr(nl.TCA_TBF_BURST, nl.Uint32Attr(uint32(max(2*frame, s.config.Rate.Over(burstTime)))))
-	attribute.AddRtAttr(nl.TCA_TBF_PBURST, nl.Uint32Attr(uint32(frame)))
+func (s *Shaper) frame() unit.Bytes { return s.dev.MTU + s.dev.Header + vlanTags + max(s.extra(), 0) }
 
-	request := s.request(unix.RTM_NEWQDISC, flags, rootHandle, netlink.HANDLE_ROOT)
-	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("tbf")))
-	request.AddData(attribute)
+func (s *Shaper) rateSpec(rate unit.Rate) nl.TcRateSpec {
+	const linkLayer = nl.LINKLAYER_ETHERNET // that is, no ATM cells
+	return nl.TcRateSpec{Linklayer: linkLayer, Rate: uint32(min(math.Round(float64(rate)), math.MaxUint32)), Overhead: uint16(max(s.extra(), 0))}
+}
+
+// setRoot sets the TBF. The kernel passes its limit on to a child that is a FIFO.
+func (s *Shaper) setRoot(flags int, rate unit.Rate, limit uint32) error {
+	parameters := nl.TcTbfQopt{Rate: s.rateSpec(rate), Peakrate: s.rateSpec(peakRate), Limit: limit}
+	parameters.Peakrate.Overhead = 0
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_TBF_PARMS, parameters.Serialize())
+	options.AddRtAttr(nl.TCA_TBF_RATE64, nl.Uint64Attr(uint64(math.Round(float64(rate)))))
+	options.AddRtAttr(nl.TCA_TBF_PRATE64, nl.Uint64Attr(peakRate))
+	options.AddRtAttr(nl.TCA_TBF_BURST, nl.Uint32Attr(uint32(max(2*s.frame(), rate.Over(burstTime)))))
+	options.AddRtAttr(nl.TCA_TBF_PBURST, nl.Uint32Attr(uint32(s.frame())))
+	attributes := []*nl.RtAttr{options}
+
 	// TBF can only add to a length. A size table can take the link's header off.
 	if s.extra() < 0 {
 		const base = 1 // TCA_STAB_BASE, a struct tc_sizespec with its overhead at 4
@@ -133,29 +158,34 @@ func (s *Shaper) set(flags int) error {
 		nl.NativeEndian().PutUint32(spec[4:], uint32(s.extra()))
 		table := nl.NewRtAttr(nl.TCA_STAB, nil)
 		table.AddRtAttr(base, spec)
-		request.AddData(table)
+		attributes = append(attributes, table)
 	}
-	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	return s.send(unix.RTM_NEWQDISC, flags, rootHandle, netlink.HANDLE_ROOT, "tbf", attributes...)
 }
 
-func (s *Shaper) request(kind, flags int, handle, parent uint32) *nl.NetlinkRequest {
-	request := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_ACK)
+func (s *Shaper) request(command, flags int, handle, parent uint32) *nl.NetlinkRequest {
+	request := nl.NewNetlinkRequest(command, flags|unix.NLM_F_ACK)
 	request.Sockets = s.sockets
 	request.AddData(&nl.TcMsg{Ifindex: int32(s.dev.Index), Handle: handle, Parent: parent})
 	return request
 }
 
-func (s *Shaper) remove() error {
-	_, err := s.request(unix.RTM_DELQDISC, 0, rootHandle, netlink.HANDLE_ROOT).Execute(unix.NETLINK_ROUTE, 0)
+func (s *Shaper) send(command, flags int, handle, parent uint32, kind string, attributes ...*nl.RtAttr) error {
+	request := s.request(command, flags, handle, parent)
+	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(kind)))
+	for _, a := range attributes {
+		request.AddData(a)
+	}
+	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
 	return err
 }
 
-// Close gives the interface its default qdisc back. The kernel drops any packets
-// that still wait.
+// Close gives the interface its default qdisc back, unless ours has gone already.
+// The kernel drops any packets that still wait.
 func (s *Shaper) Close() error {
 	defer s.sockets[unix.NETLINK_ROUTE].Close()
-	if err := s.remove(); err != nil && !errors.Is(err, unix.ENODEV) {
+	err := s.send(unix.RTM_DELQDISC, 0, rootHandle, netlink.HANDLE_ROOT, "tbf")
+	if err != nil && !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.ENOENT) {
 		return fmt.Errorf("removing the TBF qdisc from %s: %w", s.dev.Name, err)
 	}
 	return nil

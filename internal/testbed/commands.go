@@ -54,7 +54,10 @@ func (t *Testbed) routerCommand(hop scenario.Hop, common []string) (*exec.Cmd, e
 		add("--trace", "/proc/self/fd/3")
 	}
 	if port.Discipline == link.XCP {
-		add("--drain", string(port.Drain))
+		add("--classes", string(port.Classes), "--drain", string(port.Drain))
+		for _, prefix := range port.Trust {
+			add("--trust", prefix.String())
+		}
 		for flag, gain := range map[string]float64{"--alpha": port.Alpha, "--beta": port.Beta} {
 			if gain != 0 {
 				add(flag, strconv.FormatFloat(gain, 'f', -1, 64))

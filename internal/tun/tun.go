@@ -9,7 +9,7 @@ package tun
 import (
 	"errors"
 	"fmt"
-	"os"
+	"net"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -19,6 +19,11 @@ import (
 
 // backlog is how many packets may wait to be read, in each queue.
 const backlog = 4096
+
+// noIPv6 is an MTU too small for IPv6, so that the device says nothing of its own,
+// which would be sent on as well. It needs no /proc/sys, which a service may not
+// write, and what the rule hands to the device is not held to it.
+const noIPv6 = 1279
 
 // A Device is a TUN device and the rule that feeds it. The kernel removes both if
 // the process dies.
@@ -93,14 +98,11 @@ func (d *Device) setUp(name string, dev iface.Info) (err error) {
 	if d.link, err = d.netlink.LinkByName(name); err != nil {
 		return err
 	}
-	// The device must say nothing of its own, which would be sent on as well.
-	if err := os.WriteFile("/proc/sys/net/ipv6/conf/"+name+"/disable_ipv6", []byte("1"), 0); err != nil && !errors.Is(err, os.ErrNotExist) {
-		return err
-	}
 	// Its ring is the only queue wanted. A default qdisc would only add a lock.
 	noQueue := &netlink.GenericQdisc{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: d.link.Attrs().Index, Parent: netlink.HANDLE_ROOT}, QdiscType: "noqueue"}
 	return errors.Join(
 		d.netlink.LinkSetAlias(d.link, "xcprouter on "+dev.Name),
+		d.netlink.LinkSetMTU(d.link, noIPv6),
 		d.netlink.LinkSetTxQLen(d.link, backlog),
 		d.netlink.QdiscReplace(noQueue),
 		d.netlink.LinkSetUp(d.link),
@@ -118,6 +120,16 @@ func (d *Device) TakeLosses() (overrun, refused int64) {
 		refused += q.out.TakeRefused()
 	}
 	return overrun, refused
+}
+
+// Restore sets the device up again if someone has set it down, which would lose
+// every packet. No one else can change the rule.
+func (d *Device) Restore() (bool, error) {
+	link, err := d.netlink.LinkByIndex(d.link.Attrs().Index)
+	if err != nil || link.Attrs().Flags&net.FlagUp != 0 {
+		return false, err
+	}
+	return true, d.netlink.LinkSetUp(link)
 }
 
 // Detach lets new packets pass. Those already taken can still be read and written.

@@ -31,14 +31,14 @@ func Fold(key string) string {
 // A Mapping is a Value whose keys have been checked.
 type Mapping struct {
 	Value
-	what   string
+	What   string // for errors
 	fields map[string]*yaml.Node
 }
 
 // Mapping reads a value that may have only the keys given. what names it in
 // errors, such as "a link".
 func (v Value) Mapping(what string, keys ...string) Mapping {
-	m := Mapping{Value: v, what: what, fields: map[string]*yaml.Node{}}
+	m := Mapping{Value: v, What: what, fields: map[string]*yaml.Node{}}
 	if !v.IsMapping() {
 		v.Failf("%s must hold keys and values, like {%s: ...}", what, keys[0])
 		return m
@@ -65,7 +65,7 @@ func (m *Mapping) collect(node *yaml.Node, keys []string, merges int) {
 				return
 			}
 		case !slices.Contains(keys, key):
-			at.Failf("unknown key %.40q in %s: %s", entry[0].Value, m.what, advise(key, keys))
+			at.Failf("unknown key %.40q in %s: %s", entry[0].Value, m.What, advise(key, keys))
 		case m.fields[key] == nil:
 			m.fields[key] = entry[1]
 		}
@@ -98,7 +98,7 @@ func (m Mapping) Get(key string) Value {
 func (m Mapping) Need(key string) Value {
 	v := m.Get(key)
 	if !v.Present() {
-		m.Failf("%s needs %q", m.what, key)
+		m.Failf("%s needs %q", m.What, key)
 	}
 	return v
 }
@@ -109,4 +109,14 @@ func (m Mapping) At(key string) Value {
 		return v
 	}
 	return m.Value
+}
+
+// OnlyIf refuses keys that would have no effect, given the value of another. If that
+// one is a variable, they are for its other values.
+func (m Mapping) OnlyIf(apply bool, because string, keys ...string) {
+	for _, key := range keys {
+		if v := m.Get(key); v.Present() && !apply && !m.Get(because).IsVariable() {
+			v.Failf("%s has no effect with this %s", key, because)
+		}
+	}
 }

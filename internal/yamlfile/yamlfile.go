@@ -15,6 +15,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/textfile"
 )
 
@@ -68,6 +69,21 @@ func explain(name, text string, err error) error {
 
 // Root returns the document's top value.
 func (f *File) Root() Value { return f.value("the file", f.root) }
+
+// CheckVersion refuses a file whose "version" is later than the program's. Call it
+// first, since a later version's keys would be reported as unknown.
+func (f *File) CheckVersion(program string, latest int) {
+	if !f.Root().IsMapping() {
+		return
+	}
+	for _, pair := range f.Root().Pairs() {
+		if Fold(pair.Key.Label()) == "version" {
+			if _, err := notation.Count(pair.Value.Text(), 1, latest); err != nil {
+				pair.Value.Failf("the file is of version %s, and this %s reads version %d", pair.Value.Text(), program, latest)
+			}
+		}
+	}
+}
 
 // Bind makes each value written as $name stand for variables[name].
 func (f *File) Bind(variables map[string]Value) { f.variables = variables }
@@ -128,6 +144,9 @@ func (v Value) Failf(format string, args ...any) {
 		v.file.err = &textfile.Error{File: v.source, Line: v.node.Line, Cause: fmt.Sprintf(format, args...)}
 	}
 }
+
+// Failed reports whether the file of a value that is present has an error.
+func (v Value) Failed() bool { return v.file.err != nil }
 
 // Check records err, if it is not nil, as a fault of the value.
 func (v Value) Check(err error) {

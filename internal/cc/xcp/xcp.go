@@ -11,8 +11,15 @@ import (
 	"github.com/rplxcp/xcp/unit"
 )
 
-// initialPackets is the first grant, in packets an RTT.
-const initialPackets = 2
+const (
+	// initialPackets is the first grant, in packets an RTT.
+	initialPackets = 2
+	// drainRounds is the RTTs after a decrease in which a long queue is taken for
+	// that router's. An increase that the flow cannot yet use would only prolong it.
+	drainRounds = 3
+	// longQueue is the part of a grant that such a queue lets through, at most.
+	longQueue = 0.9
+)
 
 // A law keeps a flow's grant.
 type law interface {
@@ -24,14 +31,15 @@ type law interface {
 }
 
 type control struct {
-	law   law
-	want  unit.Rate // the most that the flow can use
-	guard guard
-	idle  bool // the last round left some of the grant unused
+	law    law
+	want   unit.Rate // the most that the flow can use
+	guard  guard
+	slowed unit.Time // when a router last asked for less
+	idle   bool      // the last round left some of the grant unused
 }
 
 func (c *control) Start(now unit.Time, path cc.Path) {
-	c.guard = newGuard(now)
+	c.guard, c.slowed = newGuard(now), now.Add(-drainRounds*path.RTT)
 	c.set(path, initialGrant(path))
 }
 
@@ -43,11 +51,25 @@ func (c *control) OnReport(now unit.Time, path cc.Path, report cc.Report) {
 	switch {
 	case !report.Routed:
 		c.set(path, c.guard.ceiling(path))
-	case c.holding(path):
-		c.set(path, grant+min(report.Feedback, 0))
+	case report.Feedback < 0:
+		c.slowed = now
+		c.set(path, grant+report.Feedback/c.letThrough(path))
+	case c.holding(path), c.letThrough(path) < longQueue && now.Sub(c.slowed) < drainRounds*path.RTT:
+		c.set(path, grant)
 	default:
 		c.set(path, grant+report.Feedback)
 	}
+}
+
+// letThrough returns the part of a change in the grant that shows in the flow's rate.
+// That is all of it, unless a long queue has the flow at its bound on bytes in flight.
+// The grant must then fall by more than a router asks, for the rate to fall by as much.
+func (c *control) letThrough(path cc.Path) unit.Rate {
+	loop := path.RTT + path.Period
+	if c.law.plan(path).InFlight >= c.law.grant(path).Over(loop) {
+		return 1
+	}
+	return inFlightGain * unit.Rate(path.BaseRTT+path.Period) / unit.Rate(loop)
 }
 
 // holding reports whether the flow should take no increase. Routers that offer

@@ -1,0 +1,67 @@
+package router
+
+import (
+	"context"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/link"
+	"github.com/rplxcp/xcp/internal/nfq"
+	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/internal/tbf"
+	"github.com/rplxcp/xcp/queue"
+)
+
+// An engine is a port attached to an interface, with threads of its own.
+type engine interface {
+	// sample describes the time since the last sample.
+	sample() stats.Port
+	// set changes a steady rate and the limit, and keeps what waits.
+	set(port *link.Spec, limit queue.Limit) error
+	// restore puts back what someone has undone, and says whether there was any.
+	restore() (bool, error)
+	// stalled reports whether a thread has not run since the last call.
+	stalled() bool
+	// failed is closed if a thread has given up. stop then says why.
+	failed() <-chan struct{}
+	// stop sends on what it holds, undoes its changes, and returns a last sample.
+	stop() (stats.Port, error)
+}
+
+// startEngine also removes what a killed router of another dataplane has left.
+func startEngine(config *Config, c clock.Clock, index int) (engine, error) {
+	dataplane := config.Port.Dataplane
+	if dataplane == link.EBPF || dataplane == link.TUN {
+		nfq.RemoveStale(nfq.RouterTable(config.Dev))
+	}
+	if dataplane == link.EBPF {
+		return startSupervisor(config, c)
+	}
+	_, _ = tbf.RemoveStale(index) // without the right to, starting fails and says so
+	return startForwarder(config, c)
+}
+
+// A crew is an engine's goroutines. If one fails, all end.
+type crew struct {
+	group  *errgroup.Group
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+func newCrew() *crew {
+	ctx, cancel := context.WithCancel(context.Background())
+	group, ctx := errgroup.WithContext(ctx)
+	return &crew{group, ctx, cancel}
+}
+
+func (c *crew) start(work func(context.Context) error) {
+	c.group.Go(func() error { return work(c.ctx) })
+}
+
+func (c *crew) failed() <-chan struct{} { return c.ctx.Done() }
+
+func (c *crew) dismiss() error {
+	c.cancel()
+	return c.group.Wait()
+}
