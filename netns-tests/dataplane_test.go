@@ -154,7 +154,7 @@ func TestEgressNeedNotBeEthernet(t *testing.T) {
 func TestCoresShareOneLinkAndKeepEachFlowInOrder(t *testing.T) {
 	const flows, each = 12, 300
 	on(t, dataplanes[:2], func(t *testing.T, line *namespace.Line, dataplane string) {
-		router := serveRouter(t, line, "--rate 40mbit --limit 5000p --cores 3 "+dataplane)
+		router := serveRouter(t, line, "--rate 40mbit --limit 5000p --classes single --cores 3 "+dataplane)
 		p := udpPath(t, line, ipv4, 9270)
 		check(t, p.to.(*net.UDPConn).SetReadBuffer(4<<20))
 		sources := make([]path, flows)

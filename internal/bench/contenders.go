@@ -20,8 +20,11 @@ const (
 	Water    Contender = "plain-water"
 )
 
+// EBPFSingle is eBPF with --classes single, which spares it the kernel's HTB.
+const EBPFSingle Contender = "ebpf-single"
+
 // Contenders lists them all, each dataplane after what it is to be compared with.
-var Contenders = []Contender{Kernel, TBF, Contender(link.EBPF), Callback, Contender(link.NFQueue), Water, Contender(link.TUN)}
+var Contenders = []Contender{Kernel, TBF, EBPFSingle, Contender(link.EBPF), Callback, Contender(link.NFQueue), Water, Contender(link.TUN)}
 
 // ParseContender reads a contender's name.
 func ParseContender(text string) (Contender, error) { return notation.Choice(text, Contenders...) }
@@ -40,12 +43,14 @@ func (c Contender) start(line *namespace.Line) (stop func() error, err error) {
 		return startCallback(line)
 	case Water:
 		return startWater(line)
+	case EBPFSingle:
+		return startRouter(line, link.EBPF, link.Single)
 	}
-	return startRouter(line, link.Dataplane(c))
+	return startRouter(line, link.Dataplane(c), link.Split)
 }
 
-func startRouter(line *namespace.Line, dataplane link.Dataplane) (func() error, error) {
-	config := router.Config{Dev: line.Egress.Name, Port: link.Spec{Capacity: link.Steady(unreached), Discipline: link.XCP, Dataplane: dataplane}}
+func startRouter(line *namespace.Line, dataplane link.Dataplane, classes link.Classes) (func() error, error) {
+	config := router.Config{Dev: line.Egress.Name, Port: link.Spec{Capacity: link.Steady(unreached), Discipline: link.XCP, Classes: classes, Dataplane: dataplane}}
 	ready, ended := make(chan struct{}), make(chan struct{})
 	stop := background(func(ctx context.Context) error {
 		defer close(ended)

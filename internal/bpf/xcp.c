@@ -102,6 +102,19 @@ struct header {
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) > (b) ? (a) : (b))
 
+// FETCH is bpf_skb_load_bytes, without the call for bytes in the linear part.
+#define FETCH(skb, at, to, length) ({							\
+	__u64 offset = (at);								\
+	asm volatile("" : "+r"(offset)); /* so that the verifier sees the bound */	\
+	void *from = (void *)(long)(skb)->data, *end = (void *)(long)(skb)->data_end;	\
+	long failed = 0;								\
+	if (offset < 256 && (from += offset) + (length) <= end)				\
+		__builtin_memcpy(to, __builtin_assume_aligned(from, 4), length);	\
+	else										\
+		failed = bpf_skb_load_bytes(skb, offset, to, length);			\
+	failed;										\
+})
+
 // scale returns coefficient·n with RATE_BITS of fraction, or else a great deal.
 static __always_inline __s64 scale(__u64 coefficient, __u32 n)
 {
@@ -169,7 +182,7 @@ static __always_inline int load(struct __sk_buff *skb, __u32 at, __u32 room, str
 {
 	if (room < BASE_LEN)
 		return TRUNCATED;
-	if (room < EXTENDED_LEN ? bpf_skb_load_bytes(skb, at, h, BASE_LEN) : bpf_skb_load_bytes(skb, at, h, EXTENDED_LEN))
+	if (room < EXTENDED_LEN ? bpf_skb_load_bytes(skb, at, h, BASE_LEN) : FETCH(skb, at, h, EXTENDED_LEN))
 		return TRUNCATED;
 
 	__u8 format = h->format & 0x0f;
@@ -283,9 +296,9 @@ static __always_inline int skip_extensions(struct __sk_buff *skb, struct span *s
 
 static __always_inline int ip_payload(struct __sk_buff *skb, __u32 length, struct span *s)
 {
-	__u8 ip[12];
+	__u8 ip[12] __attribute__((aligned(4)));
 
-	if (length < IPV4_LEN || bpf_skb_load_bytes(skb, link_header, ip, sizeof(ip)))
+	if (length < IPV4_LEN || FETCH(skb, link_header, ip, sizeof(ip)))
 		return BAD_IP;
 	if (ip[0] >> 4 == 4) {
 		*s = (struct span){ (ip[0] & 0x0f) * 4, ip[2] << 8 | ip[3], ip[9] };
@@ -302,9 +315,9 @@ static __always_inline int ip_payload(struct __sk_buff *skb, __u32 length, struc
 // udp_payload narrows a span to the payload of a datagram of our port.
 static __always_inline int udp_payload(struct __sk_buff *skb, struct span *s)
 {
-	__be16 udp[4];
+	__be16 udp[4] __attribute__((aligned(4)));
 
-	if (s->start + UDP_LEN > s->end || bpf_skb_load_bytes(skb, link_header + s->start, udp, sizeof(udp)))
+	if (s->start + UDP_LEN > s->end || FETCH(skb, link_header + s->start, udp, sizeof(udp)))
 		return BAD_IP;
 	if (udp[0] != port && udp[1] != port)
 		return ABSENT;
