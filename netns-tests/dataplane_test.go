@@ -230,7 +230,17 @@ func TestEBPFAsAClsactFilter(t *testing.T) {
 		return program
 	}
 	check(t, attach(1).Program.Close()) // as a killed router leaves it
-	check(t, attach(2).Close())
+	second := attach(2)
+	tool(t, line.Egress.Node, "tc qdisc del dev eth1 clsact")
+	if restored, err := second.Restore(); !restored || err != nil {
+		t.Errorf("restored: %v, %v", restored, err)
+	}
+	p.wantFeedback(true)
+	check(t, second.Close())
+	wantUntouched(t, line.Egress.Node)
+
+	check(t, attach(4).Program.Close())
+	serveRouter(t, line, "--rate 1mbit").stop()
 	wantUntouched(t, line.Egress.Node)
 
 	// A clsact that was there before stays.

@@ -106,6 +106,31 @@ func TestReloadIsAllOrNothing(t *testing.T) {
 	}
 }
 
+func TestOneInterfacesChangesCostAnotherNothing(t *testing.T) {
+	t.Parallel()
+	const text = "interfaces: [{dev: eth1, rate: 1kbit}, %s]"
+	line, config := newLine(t), newConfig(t)
+	config.write(text, "{dev: eth0, rate: 1mbit}")
+	program, p := serve(t, line.Egress.Node, "xcprouter run --config "+config.path), udpPath(t, line, ipv4, 9270)
+	for range 50 {
+		p.send(append(greedy(header.Extended), make([]byte, 1400)...))
+	}
+	for i, other := range []string{"{dev: eth0, rate: 1mbit, cores: 2}", "{dev: lo, rate: 1gbit}"} {
+		config.write(text, other)
+		program.signal(syscall.SIGHUP)
+		eventually(t, "the reload", func() bool { return strings.Count(program.stderr.String(), "reloaded") > i })
+	}
+	// The first has booked the link for 12 s, at the old rate.
+	start(t, line.Egress.Node, "xcprouter set --dev eth1 --rate 100mbit").exits(0)
+	began := time.Now()
+	for range 50 {
+		read(t, p.to)
+	}
+	within(t, "seconds until all have come", time.Since(began).Seconds(), 0, 3)
+	program.stop()
+	wantUntouched(t, line.Egress.Node)
+}
+
 func TestOnlyTrustedHeadersCount(t *testing.T) {
 	together(t, func(t *testing.T, line *namespace.Line, dataplane string) {
 		paths := []path{udpPath(t, line, ipv4, 9270), udpPath(t, line, ipv6, 9270)}

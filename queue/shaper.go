@@ -43,6 +43,14 @@ func (s *Shaper) SetRate(rate unit.Rate) {
 	s.rate, s.perByte = rate, float64(time.Second)/float64(rate)
 }
 
+// Change is SetRate, for the rest of the present packet's slot too.
+func (s *Shaper) Change(now unit.Time, rate unit.Rate) {
+	if s.free > now {
+		s.free = now.Add(time.Duration(float64(s.free.Sub(now)) * float64(s.rate/rate)))
+	}
+	s.SetRate(rate)
+}
+
 // Free implements Link.
 func (s *Shaper) Free() unit.Time { return s.free }
 

@@ -84,6 +84,9 @@ func isImpostor(owner *unix.Ucred) bool {
 	if isRootOrUs(owner) {
 		return false
 	}
+	if owner.Pid > 0 && errors.Is(unix.Kill(int(owner.Pid), 0), unix.ESRCH) {
+		return true // it has left the socket to a child, as no router does
+	}
 	proc := fmt.Sprintf("/proc/%d/", owner.Pid)
 	status, err1 := os.ReadFile(proc + "status")
 	theirs, err2 := os.ReadFile(proc + "uid_map")
@@ -94,6 +97,7 @@ func isImpostor(owner *unix.Ucred) bool {
 	if errors.Join(err1, err2, err3, err4) != nil {
 		return false
 	}
-	// Capabilities in a user namespace of its own are worth nothing in ours.
-	return capabilities&(1<<unix.CAP_NET_ADMIN) == 0 || !bytes.Equal(theirs, ours)
+	// Capabilities count only in our user namespace, and if the process still is who it was.
+	same := strings.Contains(string(status), fmt.Sprintf("\nUid:\t%d\t%[1]d\t", owner.Uid))
+	return capabilities&(1<<unix.CAP_NET_ADMIN) == 0 || !bytes.Equal(theirs, ours) || !same
 }

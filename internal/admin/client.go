@@ -11,8 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/rplxcp/xcp/internal/router"
 )
 
@@ -54,9 +52,6 @@ func find(dev, except string) (found []Socket, err error) {
 		}
 		// Even a router that is stopped accepts, and so tells who it is.
 		conn, err := s.dial()
-		if errors.Is(err, unix.EAGAIN) {
-			found = append(found, s)
-		}
 		if err != nil {
 			continue
 		}

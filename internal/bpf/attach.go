@@ -23,6 +23,7 @@ const (
 type Attached struct {
 	*Program
 	detach func() error
+	filter *filter // nil with TCX, which only its process can undo
 }
 
 // Attach loads a program and attaches it with TCX, which ends with the process.
@@ -34,7 +35,7 @@ func Attach(dev iface.Info, config Config) (*Attached, error) {
 	}
 	l, err := link.AttachTCX(link.TCXOptions{Interface: dev.Index, Program: p.objects.XcpEgress, Attach: ebpf.AttachTCXEgress})
 	if err == nil {
-		return &Attached{p, l.Close}, nil
+		return &Attached{p, l.Close, nil}, nil
 	}
 	if closeErr := p.Close(); !errors.Is(err, ebpf.ErrNotSupported) {
 		return nil, errors.Join(fmt.Errorf("attaching the eBPF program to %s: %w", dev.Name, err), closeErr)
@@ -51,17 +52,41 @@ func AttachFilter(dev iface.Info, config Config) (*Attached, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &filter{
-		clsact: &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: dev.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)}},
-		bpf: &netlink.BpfFilter{
-			FilterAttrs: netlink.FilterAttrs{LinkIndex: dev.Index, Parent: netlink.HANDLE_MIN_EGRESS, Handle: 1, Priority: filterPriority, Protocol: unix.ETH_P_ALL},
-			Fd:          p.objects.XcpEgress.FD(), Name: filterName, DirectAction: true,
-		},
+	f, err := newFilter(dev.Index)
+	if err == nil {
+		f.bpf.Fd = p.objects.XcpEgress.FD()
+		if err = f.add(); err != nil {
+			_ = f.remove() // the first error is the cause
+		}
 	}
-	if err := f.add(); err != nil {
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("attaching the eBPF program to %s: %w", dev.Name, err), p.Close())
 	}
-	return &Attached{p, f.remove}, nil
+	return &Attached{p, f.remove, f}, nil
+}
+
+// Restore puts a filter back if it has gone, and reports whether it had.
+func (a *Attached) Restore() (bool, error) {
+	if a.filter == nil {
+		return false, nil
+	} else if ours, _ := a.filter.census(); ours {
+		return false, nil
+	}
+	return true, a.filter.add()
+}
+
+// RemoveStale removes the filter that a killed router has left, as far as it can. One
+// that stays gives no feedback.
+func RemoveStale(index int) {
+	f, err := newFilter(index)
+	if err != nil {
+		return
+	}
+	if f.ownClsact, _ = f.census(); f.ownClsact {
+		_ = f.remove()
+	} else {
+		f.netlink.Close()
+	}
 }
 
 // Close detaches and unloads the program.
@@ -74,30 +99,43 @@ type filter struct {
 	ownClsact bool
 }
 
-func (f *filter) add() (err error) {
-	if f.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
-		return err
+func newFilter(index int) (*filter, error) {
+	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	return &filter{
+		netlink: handle,
+		clsact:  &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)}},
+		bpf: &netlink.BpfFilter{
+			FilterAttrs: netlink.FilterAttrs{LinkIndex: index, Parent: netlink.HANDLE_MIN_EGRESS, Handle: 1, Priority: filterPriority, Protocol: unix.ETH_P_ALL},
+			Fd:          -1, Name: filterName, DirectAction: true,
+		},
+	}, err
+}
+
+func (f *filter) link() netlink.Link {
+	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: f.bpf.LinkIndex}}
+}
+
+func (f *filter) add() error {
+	// It takes clsact's place, and would run the filter on packets that come in.
+	if qdiscs, _ := f.netlink.QdiscList(f.link()); slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "ingress" }) {
+		return errors.New("it has an ingress qdisc, which before Linux 6.6 leaves no room: use --dataplane nfqueue")
 	}
-	err = f.netlink.QdiscAdd(f.clsact)
+	err := f.netlink.QdiscAdd(f.clsact)
 	if f.ownClsact = err == nil; errors.Is(err, unix.EEXIST) {
 		// One that holds only our filter is from a router that was killed.
 		ours, others := f.census()
 		f.ownClsact, err = ours && !others, nil
 	}
-	if err == nil {
-		err = f.netlink.FilterReplace(f.bpf)
-	}
 	if err != nil {
-		_ = f.remove() // the first error is the cause
+		return err
 	}
-	return err
+	return f.netlink.FilterReplace(f.bpf)
 }
 
 // census says whose filters the clsact holds. In doubt, there are others'.
 func (f *filter) census() (ours, others bool) {
-	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: f.bpf.LinkIndex}}
-	egress, err1 := f.netlink.FilterList(link, netlink.HANDLE_MIN_EGRESS)
-	ingress, err2 := f.netlink.FilterList(link, netlink.HANDLE_MIN_INGRESS)
+	egress, err1 := f.netlink.FilterList(f.link(), netlink.HANDLE_MIN_EGRESS)
+	ingress, err2 := f.netlink.FilterList(f.link(), netlink.HANDLE_MIN_INGRESS)
 	rest := slices.DeleteFunc(slices.Clone(egress), func(filter netlink.Filter) bool { return filter.Attrs().Priority == filterPriority })
 	return len(rest) < len(egress), len(rest)+len(ingress) > 0 || err1 != nil || err2 != nil
 }

@@ -41,6 +41,7 @@ type daemon struct {
 	Options
 	address string // of the metrics
 	metrics io.Closer
+	used    map[string]bool // the interfaces that have had a router
 
 	mu      sync.Mutex // for readers on other goroutines
 	routers map[string]*running
@@ -53,7 +54,12 @@ type running struct {
 
 // Run routes until ctx ends. If it cannot start on every interface, it does on none.
 func Run(ctx context.Context, config routerconf.Config, options Options) (err error) {
-	d := &daemon{Options: options, routers: map[string]*running{}}
+	d := &daemon{Options: options, routers: map[string]*running{}, used: map[string]bool{}}
+	defer func() {
+		for dev := range d.used {
+			err = errors.Join(err, router.Tidy(dev))
+		}
+	}()
 	if err := d.apply(config); err != nil {
 		return err
 	}
@@ -62,10 +68,8 @@ func Run(ctx context.Context, config routerconf.Config, options Options) (err er
 	}
 	d.Out.Ready()
 	notify(systemd.SdNotifyReady)
-
-	var watchdog <-chan time.Time
 	if limit, _ := systemd.SdWatchdogEnabled(false); limit > 0 {
-		watchdog = time.Tick(limit / 4)
+		go d.reassure(ctx, limit/4)
 	}
 	for {
 		select {
@@ -74,8 +78,18 @@ func Run(ctx context.Context, config routerconf.Config, options Options) (err er
 			return errors.Join(d.remove(slices.Collect(maps.Keys(d.routers))...), d.serveMetrics(""))
 		case <-d.Hangups:
 			d.reload()
-		case <-watchdog:
-			// A hung router holds packets, and a killed one lets them pass.
+		}
+	}
+}
+
+// reassure answers the watchdog, even during a long reload, unless a router has hung.
+// That holds packets, and a killed one lets them pass.
+func (d *daemon) reassure(ctx context.Context, every time.Duration) {
+	for tick := time.Tick(every); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
 			if !slices.ContainsFunc(d.statuses(), func(s router.Status) bool { return s.Has(router.Stalled) }) {
 				notify(systemd.SdNotifyWatchdog)
 			}
@@ -106,6 +120,7 @@ func (d *daemon) add(i routerconf.Interface) error {
 		return errors.Join(err, socket.Close())
 	}
 	socket.Serve(r)
+	d.used[i.Dev] = true
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
 	go func() {
@@ -125,8 +140,7 @@ func (d *daemon) add(i routerconf.Interface) error {
 	return nil
 }
 
-// remove stops routers all at once, since the end of one's nftables table makes the
-// kernel discard what the others still hold.
+// remove stops routers, all at once.
 func (d *daemon) remove(devs ...string) error {
 	var stopping sync.WaitGroup
 	errs := make([]error, len(devs))

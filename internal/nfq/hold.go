@@ -111,8 +111,8 @@ func (h *Hold) Detach() error { return h.rule.clear() }
 // Close removes the rule. The kernel drops any packets that are still held.
 func (h *Hold) Close() error { return errors.Join(h.rule.close(), h.closeQueues()) }
 
-// Abandon closes the sockets and leaves the rule, for a namespace that is about
-// to go. Removing a rule takes the kernel milliseconds.
+// Abandon closes the sockets and leaves the table. Removing one takes the kernel
+// milliseconds, and makes it drop the packets of every queue in the namespace.
 func (h *Hold) Abandon() { _, _ = h.rule.conn.CloseLasting(), h.closeQueues() }
 
 func (h *Hold) closeQueues() (err error) {

@@ -1,12 +1,14 @@
 package nfq
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"github.com/google/nftables/userdata"
 	"github.com/google/nftables/xt"
 	"golang.org/x/sys/unix"
 )
@@ -18,11 +20,14 @@ const (
 	egressPriority  nftables.ChainPriority = 500
 )
 
+const chainName = "hold"
+
 // A rule is a table with one chain, which sends one interface's packets to a queue.
 type rule struct {
-	conn  *nftables.Conn
-	chain *nftables.Chain
-	match []expr.Any
+	conn    *nftables.Conn
+	chain   *nftables.Chain
+	match   []expr.Any
+	comment []byte // names the queues, so that the rule can be told from an older one
 }
 
 // newRule makes the table and an empty chain. It takes over, and empties, any
@@ -43,7 +48,7 @@ func newRule(config Config) (*rule, error) {
 	table := &nftables.Table{Family: nftables.TableFamilyINet, Name: config.Table}
 	r := &rule{
 		conn:  conn,
-		chain: &nftables.Chain{Table: table, Name: "hold", Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority},
+		chain: &nftables.Chain{Table: table, Name: chainName, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: &priority},
 		match: []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: name}},
 	}
 	if err := r.prepare(); err != nil {
@@ -62,19 +67,26 @@ func (r *rule) prepare() error {
 	return nil
 }
 
-// present reports whether the chain has our rule alone. It may have none, or a copy
-// as well if someone saved the ruleset and loaded it again.
+// present reports whether the chain has our rule alone. It may have none, or an old
+// copy if someone saved the ruleset and loaded it again.
 func (r *rule) present() bool {
 	rules, err := r.conn.GetRules(r.chain.Table, r.chain)
-	return err == nil && len(rules) == 1
+	return err == nil && len(rules) == 1 && bytes.Equal(rules[0].UserData, r.comment)
 }
 
-// RemoveStale removes a table that a killed process has left, if there is one.
-func RemoveStale(table string) {
-	if conn, err := nftables.New(); err == nil {
-		conn.DelTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: table})
-		_ = conn.Flush() // mostly there is none, and one that stays feeds no queue
+// RemoveTable removes a table, if it is there. With onlyEmpty it leaves one that has a
+// rule, which may by now be another process's.
+func RemoveTable(name string, onlyEmpty bool) error {
+	conn, table := new(nftables.Conn), &nftables.Table{Family: nftables.TableFamilyINet, Name: name}
+	if _, err := conn.ListTableOfFamily(name, table.Family); err != nil {
+		return nil //nolint:nilerr // none is there, or none could have been made
 	}
+	r := &rule{conn: conn, chain: &nftables.Chain{Table: table, Name: chainName}}
+	if rules, _ := conn.GetRules(table, r.chain); onlyEmpty && len(rules) > 0 {
+		return nil
+	}
+	conn.DelTable(table)
+	return r.remove()
 }
 
 // exempt keeps packets with a firewall mark out of the queue.
@@ -89,12 +101,13 @@ func (r *rule) install(number, total uint16) error {
 	const bypass = 1
 	ne := binary.NativeEndian
 	info := xt.Unknown(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(ne.AppendUint16(nil, number), total), bypass), 0))
+	r.comment = userdata.AppendString(nil, userdata.TypeComment, fmt.Sprintf("%d queues from %d", total, number))
 	var err error
 	for _, target := range []expr.Any{
 		&expr.Queue{Num: number, Total: total, Flag: expr.QueueFlagBypass},
 		&expr.Target{Name: "NFQUEUE", Rev: 3, Info: &info},
 	} {
-		r.conn.AddRule(&nftables.Rule{Table: r.chain.Table, Chain: r.chain, Exprs: append(r.match, target)})
+		r.conn.AddRule(&nftables.Rule{Table: r.chain.Table, Chain: r.chain, Exprs: append(r.match, target), UserData: r.comment})
 		if err = r.conn.Flush(); err == nil {
 			return nil
 		}

@@ -45,11 +45,12 @@ func (r *Router) change(edit func(*link.Spec)) (err error) {
 	switch {
 	case r.engine == nil: // the next round will try them
 	case inPlace(old, port):
-		limit := port.EffectiveLimit()
-		if r.shrinkAt = unit.Never; port.Limit == (queue.Limit{}) && limit.Packets < old.EffectiveLimit().Packets {
-			limit, r.shrinkAt = old.EffectiveLimit(), r.clock.Now().Add(shrinkAfter)
+		if limit := port.EffectiveLimit(); port.Limit == (queue.Limit{}) && limit.Packets < r.limit.Packets {
+			r.shrinkAt = r.clock.Now().Add(shrinkAfter)
+		} else {
+			r.limit, r.shrinkAt = limit, unit.Never
 		}
-		err = r.engine.set(&port, limit)
+		err = r.engine.set(&port, r.limit)
 	default:
 		err = r.reattach()
 	}
@@ -89,6 +90,6 @@ func (r *Router) shrink(now unit.Time) error {
 	if now < r.shrinkAt {
 		return nil
 	}
-	r.shrinkAt = unit.Never
-	return r.engine.set(&r.config.Port, r.config.Port.EffectiveLimit())
+	r.limit, r.shrinkAt = r.config.Port.EffectiveLimit(), unit.Never
+	return r.engine.set(&r.config.Port, r.limit)
 }

@@ -5,7 +5,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rplxcp/xcp/internal/bpf"
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/iface"
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/nfq"
 	"github.com/rplxcp/xcp/internal/stats"
@@ -29,18 +31,30 @@ type engine interface {
 	stop() (stats.Port, error)
 }
 
-// startEngine also removes what a killed router of another dataplane has left.
-func startEngine(config *Config, c clock.Clock, index int) (engine, error) {
-	dataplane := config.Port.Dataplane
-	if dataplane == link.EBPF || dataplane == link.TUN {
-		nfq.RemoveStale(nfq.RouterTable(config.Dev))
-	}
-	if dataplane == link.EBPF {
+func startEngine(config *Config, c clock.Clock) (engine, error) {
+	if config.Port.Dataplane == link.EBPF {
 		return startSupervisor(config, c)
 	}
-	_, _ = tbf.RemoveStale(index) // without the right to, starting fails and says so
 	return startForwarder(config, c)
 }
+
+// clearLeftovers removes what a killed router of another dataplane has left. Without
+// the right to, starting fails too and says so.
+func clearLeftovers(config *Config) {
+	state, err := iface.Observe(config.Dev)
+	if err != nil {
+		return
+	}
+	if dataplane := config.Port.Dataplane; dataplane == link.EBPF || dataplane == link.TUN {
+		_ = nfq.RemoveTable(nfq.RouterTable(config.Dev), false)
+	}
+	_, _ = tbf.RemoveStale(state.Index)
+	bpf.RemoveStale(state.Index)
+}
+
+// Tidy removes the empty nftables table that an interface's router leaves. That makes
+// the kernel drop what every other router holds, so it is for when all have stopped.
+func Tidy(dev string) error { return nfq.RemoveTable(nfq.RouterTable(dev), true) }
 
 // A crew is an engine's goroutines. If one fails, all end.
 type crew struct {

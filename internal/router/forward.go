@@ -161,7 +161,10 @@ func (f *forwarder) set(port *link.Spec, limit queue.Limit) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if rate, steady := port.SteadyRate(); steady {
-		f.parts.Link.(*queue.Shaper).SetRate(rate) // which is what a steady rate builds
+		f.parts.Link.(*queue.Shaper).Change(f.clock.Now(), rate) // which is what a steady rate builds
+	}
+	if f.keeper.waiter != nil {
+		f.keeper.waiter.Wake()
 	}
 	f.parts.Queue.SetLimit(limit)
 	return nil
@@ -184,32 +187,33 @@ func (f *forwarder) stalled() (stalled bool) {
 func (f *forwarder) stop() (stats.Port, error) {
 	err := errors.Join(f.dismiss(), f.drain())
 	last := f.sample()
+	if hold, ok := f.device.(interface{ Abandon() }); ok {
+		hold.Abandon() // its table is for the next engine, or for Tidy
+		return last, err
+	}
 	return last, errors.Join(err, f.device.Close())
 }
 
 // drain sends on all that the router holds, in order, once the workers have ended.
 func (f *forwarder) drain() error {
-	if err := f.device.Detach(); err != nil {
-		return err
-	}
+	detachErr := f.device.Detach()
+	errs := []error{detachErr}
 	f.flush()
 	for _, w := range f.workers {
-		for more := true; more; {
-			var err error
-			if more, err = w.lane.Read(&w.in); err != nil {
-				return err
-			}
+		var readErr, writeErr error
+		for more := true; more && writeErr == nil; {
+			more, readErr = w.lane.Read(&w.in)
 			for p := w.in.Pop(); p != nil; p = w.in.Pop() {
 				p.Arrival, p.Lane = f.clock.Now(), w.index
 				f.port.Arrive(p.Arrival, p)
 				f.flush()
 			}
-			if err := w.lane.Write(&w.done); err != nil {
-				return err
-			}
+			// If it is still attached, the packets may never end.
+			more, writeErr = more && detachErr == nil, w.lane.Write(&w.done)
 		}
+		errs = append(errs, readErr, writeErr)
 	}
-	return nil
+	return errors.Join(errs...)
 }
 
 func (f *forwarder) flush() {

@@ -169,6 +169,7 @@ func (v *supervisor) poll(now unit.Time) error {
 		if v.xcp, err = v.shaper.ReadXCP(); err != nil {
 			return err
 		}
+		arrivals.Reasons[header.Found] = v.xcp.Packets // those that were sent, as elsewhere
 	} else {
 		v.xcp = v.all
 		v.xcp.Packets, v.xcp.Bytes = arrivals.Reasons[header.Found], arrivals.XCP-arrivals.Reserved+arrivals.Minimal
@@ -221,8 +222,8 @@ func (v *supervisor) set(port *link.Spec, limit queue.Limit) error {
 	return v.shaper.Set(rate, limit)
 }
 
-// restore has nothing to do: a step fails if the qdisc has gone.
-func (v *supervisor) restore() (bool, error) { return false, nil }
+// restore leaves the qdisc alone: a step fails if that has gone.
+func (v *supervisor) restore() (bool, error) { return v.program.Restore() }
 
 func (v *supervisor) stalled() (stalled bool) {
 	v.mu.Lock()

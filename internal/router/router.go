@@ -15,6 +15,7 @@ import (
 	"github.com/rplxcp/xcp/internal/iface"
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -47,7 +48,8 @@ type Router struct {
 	started  unit.Time
 	engine   engine      // nil while it cannot attach
 	attached iface.State // as the engine found it
-	shrinkAt unit.Time   // when the queue is to get a smaller default limit
+	limit    queue.Limit // in force, which can be a larger default
+	shrinkAt unit.Time   // until then
 	watch    watch
 
 	total, round, interval stats.PortTotal
@@ -60,6 +62,7 @@ func Start(config Config) (*Router, error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler)).With("dev", config.Dev)
 	r := &Router{changes: make(chan change), ended: make(chan struct{}), config: config, clock: clock.New(config.Epoch)}
 	r.started, r.watch = r.clock.Now(), newWatch(config.Log)
+	clearLeftovers(&r.config)
 	if err := r.attach(); err != nil {
 		return nil, err
 	}
@@ -70,7 +73,7 @@ func Start(config Config) (*Router, error) {
 }
 
 // Serve keeps the router at work until ctx ends. It then sends on what it holds,
-// undoes its changes, and returns a summary.
+// undoes its changes but for what is left to Tidy, and returns a summary.
 func (r *Router) Serve(ctx context.Context) (summary stats.Port, err error) {
 	defer close(r.ended)
 	rounds, samples := stats.NewTicker(r.clock.Now(), roundTime), stats.NewTicker(r.clock.Now(), r.config.Interval)
@@ -118,8 +121,8 @@ func (r *Router) attach() (err error) {
 	if r.attached, err = iface.Observe(r.config.Dev); err != nil {
 		return err
 	}
-	r.shrinkAt = unit.Never
-	if r.engine, err = startEngine(&r.config, r.clock, r.attached.Index); err == nil {
+	r.limit, r.shrinkAt = r.config.Port.EffectiveLimit(), unit.Never
+	if r.engine, err = startEngine(&r.config, r.clock); err == nil {
 		r.watch.begin(r.clock.Now(), r.attached)
 	}
 	return err
