@@ -27,8 +27,11 @@ func send(t testing.TB, line *namespace.Line, family int, flags string) *program
 }
 
 // ping returns the sorted round trips of UDP echoes through a line.
-func ping(t testing.TB, line *namespace.Line, count int) (millis []float64) {
-	p := udpPath(t, line, ipv4, 7)
+func ping(t testing.TB, line *namespace.Line, count int) []float64 {
+	return udpPath(t, line, ipv4, 7).ping(count)
+}
+
+func (p path) ping(count int) (millis []float64) {
 	go func() {
 		b := make([]byte, 64)
 		for n, from, err := p.to.ReadFrom(b); err == nil; n, from, err = p.to.ReadFrom(b) {
@@ -38,7 +41,7 @@ func ping(t testing.TB, line *namespace.Line, count int) (millis []float64) {
 	for range count {
 		sent := time.Now()
 		p.send(make([]byte, 56))
-		read(t, p.from)
+		read(p.t, p.from)
 		millis = append(millis, time.Since(sent).Seconds()*1000)
 		time.Sleep(10 * time.Millisecond)
 	}

@@ -219,7 +219,7 @@ func TestRoutersOfDifferentNamespacesDoNotCollide(t *testing.T) {
 	serveRouter(t, one, "--rate 1mbit")
 	serveRouter(t, other, "--rate 2mbit")
 	start(t, one.Egress.Node, "xcprouter set --dev eth1 --rate 3mbit").exits(0)
-	if a, b := status(t, one.Egress.Node, "eth1").Rate, status(t, other.Egress.Node, "eth1").Rate; a != 3e6 || b != 2e6 {
+	if a, b := status(t, one.Egress.Node).Rate, status(t, other.Egress.Node).Rate; a != 3e6 || b != 2e6 {
 		t.Errorf("the rates are %v and %v", a, b)
 	}
 }
@@ -247,7 +247,7 @@ func TestAStrangersSocketDoesNotKeepARouterOut(t *testing.T) {
 	tool(t, line.Egress.Node, fmt.Sprintf("install -m 755 %s %s/squatter", self, bin), "chmod 755 "+bin)
 	startTool(t, line.Egress.Node, fmt.Sprintf("setpriv --reuid 61002 --pdeathsig keep env %s=@xcprouter/eth1 %s/squatter", squatVariable, bin)).logs("holding")
 	router := serveRouter(t, line, "--rate 1mbit")
-	if pid := status(t, line.Egress.Node, "eth1").PID; pid != router.Command.Process.Pid {
+	if pid := status(t, line.Egress.Node).PID; pid != router.Command.Process.Pid {
 		t.Errorf("process %d answered", pid)
 	}
 	start(t, line.Egress.Node, "xcprouter run --dev eth1 --rate 1mbit").exits(1)

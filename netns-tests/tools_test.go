@@ -47,9 +47,14 @@ func tool(t testing.TB, node *namespace.Node, lines ...string) (out string) {
 // iperf starts a server, and a client with the flags given.
 func iperf(t testing.TB, line *namespace.Line, flags string) *program {
 	t.Helper()
-	server := startTool(t, line.Receiver.Node, "iperf3 --server --one-off --forceflush --bind 10.2.1.2")
+	return iperfTo(t, line, "10.2.1.2", flags)
+}
+
+func iperfTo(t testing.TB, line *namespace.Line, address, flags string) *program {
+	t.Helper()
+	server := startTool(t, line.Receiver.Node, "iperf3 --server --one-off --forceflush --bind "+address)
 	eventually(t, "iperf3 to listen", func() bool { return strings.Contains(server.stdout.String(), "listening") })
-	return startTool(t, line.Sender.Node, "iperf3 --client 10.2.1.2 --json "+flags)
+	return startTool(t, line.Sender.Node, "iperf3 --json --client "+address+" "+flags)
 }
 
 // received returns the bytes a second that an iperf3 client got across.
@@ -63,9 +68,9 @@ func (p *program) received() float64 {
 	return report.End.Received.Bytes / report.End.Received.Seconds
 }
 
-func status(t testing.TB, node *namespace.Node, dev string) (s router.Status) {
+func status(t testing.TB, node *namespace.Node) (s router.Status) {
 	t.Helper()
-	p := start(t, node, "xcprouter status --json --dev "+dev)
+	p := start(t, node, "xcprouter status --json --dev eth1")
 	_ = p.Wait() // it fails for a router that is not healthy
 	if err := json.Unmarshal([]byte(p.stdout.String()), &s); err != nil {
 		t.Fatalf("%v: %s", err, &p.stderr)
@@ -78,7 +83,7 @@ func await(t testing.TB, line *namespace.Line, what string, done func(s *router.
 	t.Helper()
 	eventually(t, what, func() bool {
 		time.Sleep(200 * time.Millisecond)
-		return done(new(status(t, line.Egress.Node, "eth1")))
+		return done(new(status(t, line.Egress.Node)))
 	})
 }
 

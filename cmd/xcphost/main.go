@@ -13,8 +13,9 @@ import (
 )
 
 func main() {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{Use: "xcphost", Short: "Send and receive XCP and RPL-XCP flows"}
-	root.AddCommand(recvCommand(), sendCommand())
+	root.AddCommand(recvCommand(), sendCommand(), tunnelCommand(), keygenCommand())
 	cli.Main(root)
 }
 

@@ -5,6 +5,8 @@ import (
 
 	"github.com/rplxcp/xcp/internal/agent"
 	"github.com/rplxcp/xcp/internal/cli"
+	"github.com/rplxcp/xcp/internal/endpoint"
+	"github.com/rplxcp/xcp/internal/notation"
 )
 
 func recvCommand() *cobra.Command {
@@ -22,10 +24,12 @@ func recvCommand() *cobra.Command {
 	flags.StringVar(&listen, "listen", "", "the `ADDRESS` to receive on, as HOST, HOST:PORT or :PORT (default all, over IPv4 and IPv6)")
 	cli.PortFlag(flags, &port, "the UDP `PORT`, if --listen has none")
 	flags.BoolVarP(&config.OneOff, "one-off", "1", false, "exit when the first flows have ended")
+	flags.StringVar(&config.VideoOut, "video-out", "", "write video to a new `FILE`.ivf, and that of later flows to FILE-2.ivf and so on")
+	flags.Var(cli.Value(&config.RTPOut, notation.LocalAddress, ""), "rtp-out", "send video on as RTP, to a local `PORT` or ADDRESS:PORT")
 	output.AddFlags(flags, "1s")
 
 	command.RunE = func(c *cobra.Command, _ []string) (err error) {
-		if config.Listen, err = agent.ParseListen(listen, port); err != nil {
+		if config.Listen, err = endpoint.ParseListen(listen, port); err != nil {
 			return cli.Usagef("--listen: %w", err)
 		}
 		return printing(output, func(o agent.Output) error {

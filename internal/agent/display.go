@@ -75,6 +75,9 @@ type sendDisplay struct {
 
 func (d *sendDisplay) start(config *SendConfig) {
 	d.out.Text(fmt.Sprintf("Sending to %v with %s control, in packets of %d bytes", config.Peer, config.Settings.CC, config.Settings.Size))
+	if clip := config.Video.Clip; clip != nil {
+		d.out.Text(fmt.Sprintf("The video lasts %.1f s, and its layers take %v", clip.Length().Seconds(), strings.ReplaceAll(strings.Trim(fmt.Sprint(config.Settings.Layers), "[]"), "/s ", "/s, ")))
+	}
 	d.out.Ready()
 }
 
@@ -158,6 +161,9 @@ func printReceived(out *printer.Printer, line recvLine) {
 		}
 		if l.Event == stats.Summary {
 			role = "receiver"
+		}
+		if l.Frames > 0 {
+			role = fmt.Sprintf("%d/%d frames intact  %s", l.Intact, l.Frames, role)
 		}
 		return strings.TrimSpace(fmt.Sprintf("%s  %7.3f ms  %5s  %-20s %s",
 			describeTraffic(&l.Traffic), l.Deviation, layer, describeLoss(l.Lost, l.Lost+l.Packets), role))

@@ -2,19 +2,20 @@ package agent
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/endpoint"
+	"github.com/rplxcp/xcp/internal/gateway"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/transport"
-	"github.com/rplxcp/xcp/internal/udpio"
-	"github.com/rplxcp/xcp/internal/wire"
+	"github.com/rplxcp/xcp/internal/video"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -23,16 +24,19 @@ type RecvConfig struct {
 	Output
 	Listen *net.UDPAddr
 	OneOff bool // stop when flows have come and gone
+
+	VideoOut string
+	RTPOut   netip.AddrPort
 }
 
 type recvLoop struct {
 	RecvConfig
-	clock    clock.Clock
-	socket   *udpio.Socket
-	receiver *transport.Receiver
-	ticker   stats.Ticker
-	flows    []*recvFlow // those that are open, oldest first
-	opened   int
+	clock  clock.Clock
+	in     *endpoint.Incoming
+	video  videoOut
+	ticker stats.Ticker
+	flows  []*recvFlow // those that are open, oldest first
+	opened int
 	// origin is time zero for the ticker, the meters and what is printed.
 	origin unit.Time
 }
@@ -43,22 +47,33 @@ type recvFlow struct {
 	start  unit.Time
 	meter  stats.ReceiveMeter
 	peak   stats.Millis // of the deviation, over the whole flow
+
+	frames *video.Assembler // nil unless it carries video
+	file   *gateway.File
+}
+
+func (f *recvFlow) takeStats() transport.FlowStats {
+	s := f.TakeStats()
+	if f.frames != nil {
+		s.Frames, s.Intact = f.frames.Frames, f.frames.Intact
+	}
+	return s
 }
 
 // Recv serves senders until ctx ends, and prints their figures.
-func Recv(ctx context.Context, config RecvConfig) error {
-	socket, err := udpio.Listen(config.Listen, udpio.Options{Write: wire.MaxControlLen, Offload: true})
-	if errors.Is(err, unix.EADDRINUSE) {
+func Recv(ctx context.Context, config RecvConfig) (err error) {
+	l := &recvLoop{RecvConfig: config, clock: clock.New(config.Epoch), ticker: stats.NewTicker(0, 0)}
+	if l.in, err = endpoint.Listen(config.Listen, l); errors.Is(err, unix.EADDRINUSE) {
 		return fmt.Errorf("UDP port %d is in use: stop the other receiver, or choose another port with --listen", config.Listen.Port)
 	} else if err != nil {
 		return err
 	}
+	socket := l.in.Socket
 	defer socket.Close()
-
-	l := &recvLoop{RecvConfig: config, clock: clock.New(config.Epoch), socket: socket, ticker: stats.NewTicker(0, 0)}
-	var secret [32]byte
-	_, _ = rand.Read(secret[:]) // never fails
-	l.receiver = transport.NewReceiver(secret, l)
+	if err := l.openVideo(); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, l.closeVideo()) }()
 	waiter, err := clock.NewWaiter(ctx, l.clock, socket.FD())
 	if err != nil {
 		return err
@@ -69,57 +84,26 @@ func Recv(ctx context.Context, config RecvConfig) error {
 
 	for !waiter.Ended() && (!l.OneOff || l.opened == 0 || len(l.flows) > 0) {
 		waiter.Wait(l.deadline())
-		l.step(waiter.Readable(0))
+		l.in.Step(l.clock, waiter.Readable(0))
 	}
 	for now := l.clock.Now(); len(l.flows) > 0; {
 		l.end(now, 0)
 	}
-	if ignored := l.receiver.Ignored(); ignored > 0 {
+	if ignored := l.in.Ignored(); ignored > 0 {
 		l.Out.Do(func() { l.Log.Info("ignored datagrams that belonged to no flow", "count", ignored) })
 	}
 	return nil
 }
 
-func (l *recvLoop) step(readable bool) {
-	var arrived []udpio.Datagram
-	if readable {
-		arrived = l.socket.Read()
-	}
-	time := l.clock.Read()
-	for i := range arrived {
-		in := &arrived[i]
-		d := transport.Datagram{
-			Peer: transport.Peer{Remote: in.From, Local: in.To},
-			Data: in.Data, Arrival: time.When(in.Stamp), Congested: in.Congested,
-		}
-		// By the kernel's stamp, so that a late read does not move packets into
-		// the next interval.
-		l.tick(d.Arrival)
-		if reply := l.receiver.Receive(time.Now, &d, l.socket.Buffer()); reply != nil {
-			l.socket.QueueTo(reply, d.Local, d.Remote)
-		}
-	}
-	if len(arrived) == 0 {
-		l.tick(time.Now)
-	}
-	for {
-		peer, report := l.receiver.Next(time.Now, l.socket.Buffer())
-		if report == nil {
-			break
-		}
-		l.socket.QueueTo(report, peer.Local, peer.Remote)
-	}
-	l.socket.Flush()
-}
-
 func (l *recvLoop) deadline() unit.Time {
 	if tick := l.ticker.Deadline(); tick != unit.Never {
-		return min(l.receiver.Deadline(), l.origin+tick)
+		return min(l.in.Deadline(), l.origin+tick)
 	}
-	return l.receiver.Deadline()
+	return l.in.Deadline()
 }
 
-func (l *recvLoop) tick(now unit.Time) {
+// Reached implements endpoint.Handler.
+func (l *recvLoop) Reached(now unit.Time) {
 	now -= l.origin
 	for tick, due := l.ticker.Due(now); due; tick, due = l.ticker.Due(now) {
 		for _, f := range l.flows {
@@ -131,7 +115,7 @@ func (l *recvLoop) tick(now unit.Time) {
 }
 
 func (l *recvLoop) sample(end unit.Time, f *recvFlow) {
-	s := f.meter.Sample(end, f.TakeStats())
+	s := f.meter.Sample(end, f.takeStats())
 	s.Flow, f.peak = f.number, max(f.peak, s.PeakDeviation)
 	printReceived(l.Out, recvLine{Received: s, Peer: f.Peer.Remote})
 }
@@ -147,7 +131,8 @@ func (l *recvLoop) Opened(now unit.Time, flow *transport.Flow) {
 	}
 	now -= l.origin
 	l.opened++
-	l.flows = append(l.flows, &recvFlow{Flow: flow, number: l.opened, start: now, meter: stats.ReceiveMeter{Since: now}})
+	f := &recvFlow{Flow: flow, number: l.opened, start: now, meter: stats.ReceiveMeter{Since: now}}
+	l.flows, flow.Sink = append(l.flows, f), l.sink(f)
 	printAccepted(l.Out, l.opened, flow.Peer.Remote, len(l.flows) == 1)
 }
 
@@ -162,11 +147,11 @@ func (l *recvLoop) Ended(now unit.Time, flow *transport.Flow) {
 
 func (l *recvLoop) end(now unit.Time, i int) {
 	f, now := l.flows[i], now-l.origin
-	if l.Interval > 0 && now > f.meter.Since {
+	if l.endVideo(f); l.Interval > 0 && now > f.meter.Since {
 		l.sample(now, f)
 	}
 	whole := stats.ReceiveMeter{Since: f.start}
-	s := whole.Sample(f.Heard()-l.origin, f.TakeStats())
+	s := whole.Sample(f.Heard()-l.origin, f.takeStats())
 	s.Event, s.Flow, s.PeakDeviation = stats.Summary, f.number, max(f.peak, s.PeakDeviation)
 	printReceived(l.Out, recvLine{Received: s, Peer: f.Peer.Remote})
 

@@ -4,8 +4,6 @@ package agent
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -15,21 +13,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/endpoint"
 	"github.com/rplxcp/xcp/internal/printer"
 	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/transport"
-	"github.com/rplxcp/xcp/internal/udpio"
-	"github.com/rplxcp/xcp/internal/wire"
 	"github.com/rplxcp/xcp/unit"
-)
-
-const (
-	// refusalGrace lets a receiver that was started a moment ago come up.
-	refusalGrace = time.Second
-	// maxRun is the most datagrams that one flow sends before the others, and
-	// its own reports, have a turn.
-	maxRun = 64
 )
 
 // Output says when and where an agent prints.
@@ -47,6 +36,7 @@ type SendConfig struct {
 	Flows     int
 	Settings  scheme.Settings
 	Timetable transport.Timetable
+	Video     Video
 }
 
 type sendLoop struct {
@@ -54,16 +44,15 @@ type sendLoop struct {
 	clock   clock.Clock
 	ticker  stats.Ticker
 	flows   []*sendFlow
+	ports   []*rtpPort
 	display sendDisplay
 }
 
 type sendFlow struct {
-	*transport.Filler
-	number  int
-	socket  *udpio.Socket
-	size    unit.Bytes
-	meter   stats.SendMeter
-	trouble unix.Errno // the socket's last
+	*endpoint.Outgoing
+	number int
+	size   unit.Bytes // as last logged
+	meter  stats.SendMeter
 
 	saidFallback, saidGuarded bool
 }
@@ -85,8 +74,12 @@ func Send(ctx context.Context, config SendConfig) error {
 		if err != nil {
 			return err
 		}
-		defer f.socket.Close()
-		l.flows, fds = append(l.flows, f), append(fds, f.socket.FD())
+		defer f.Socket.Close()
+		l.flows, fds = append(l.flows, f), append(fds, f.Socket.FD())
+	}
+	for _, p := range l.ports {
+		defer p.socket.Close()
+		fds = append(fds, p.socket.FD())
 	}
 	waiter, err := clock.NewWaiter(ctx, l.clock, fds...)
 	if err != nil {
@@ -98,19 +91,14 @@ func Send(ctx context.Context, config SendConfig) error {
 }
 
 func (l *sendLoop) newFlow(number int) (*sendFlow, error) {
-	envelope := transport.Envelope(l.Peer.Addr().Is4())
-	socket, err := udpio.Dial(l.Peer, udpio.Options{Read: wire.MaxControlLen, Write: int(l.Settings.Size), ECN: true, Offload: true})
-	if err != nil {
+	sender := transport.SenderConfig{Size: l.Settings.Size, Period: l.Settings.Period}
+	if err := l.addVideo(&sender); err != nil {
 		return nil, err
+	} else if sender.Source == nil {
+		sender = l.Settings.Sender(0, 0)
 	}
-	var nonce [8]byte
-	_, _ = rand.Read(nonce[:]) // never fails
-	f := &sendFlow{
-		Filler: transport.NewFiller(l.Timetable, l.Settings.Sender(envelope, wire.ID(binary.BigEndian.Uint64(nonce[:])))),
-		number: number, socket: socket, size: l.Settings.Size, meter: stats.SendMeter{Since: l.Timetable.Start},
-	}
-	l.fit(f)
-	return f, nil
+	out, err := endpoint.Dial(l.Peer, l.Timetable, sender)
+	return &sendFlow{Outgoing: out, number: number, size: l.Settings.Size, meter: stats.SendMeter{Since: l.Timetable.Start}}, err
 }
 
 func (l *sendLoop) run(waiter *clock.Waiter) error {
@@ -125,6 +113,11 @@ func (l *sendLoop) run(waiter *clock.Waiter) error {
 		}
 		for tick, due := l.ticker.Due(now); due && tick < l.Timetable.Stop; tick, due = l.ticker.Due(now) {
 			l.sample(tick)
+		}
+		for i, p := range l.ports {
+			if waiter.Readable(len(l.flows) + i) {
+				l.readRTP(now, p)
+			}
 		}
 		deadline := l.ticker.Deadline()
 		running = false
@@ -145,53 +138,17 @@ func (l *sendLoop) run(waiter *clock.Waiter) error {
 
 // step reads a flow's reports, and sends what is due.
 func (l *sendLoop) step(f *sendFlow, readable bool) (finished bool, err error) {
-	var arrived []udpio.Datagram
-	if readable {
-		arrived = f.socket.Read()
-	}
-	now := l.clock.Now()
-	for i := range arrived {
-		f.Receive(now, arrived[i].Data)
-	}
-	for range maxRun {
-		datagram := f.Next(now, f.socket.Buffer())
-		if datagram == nil {
-			break
-		}
-		f.socket.Queue(datagram)
-	}
-	f.socket.Flush()
-	l.onTrouble(now, f, f.socket.TakeTrouble())
-	if len(arrived) > 0 {
+	if f.Step(l.clock.Now(), readable); readable {
 		l.explain(f)
 	}
+	if size := f.Size; size != f.size {
+		f.size = size
+		l.Out.Do(func() { l.Log.Warn("shrinking packets to the path's MTU", "flow", f.number, "size", size) })
+	}
 	if finished, err = f.Finished(); err != nil {
-		err = l.explainFailure(f, err)
+		err = l.explainFailure(err)
 	}
 	return finished, err
-}
-
-func (l *sendLoop) onTrouble(now unit.Time, f *sendFlow, trouble unix.Errno) {
-	switch {
-	case trouble == 0:
-	case trouble == unix.EMSGSIZE:
-		l.fit(f)
-	case trouble == unix.ECONNREFUSED && !f.Connected() && now.Sub(l.Timetable.Start) >= refusalGrace:
-		f.Close(now)
-		fallthrough
-	default:
-		f.trouble = trouble
-	}
-}
-
-// fit shrinks a flow's packets to the path's MTU.
-func (l *sendLoop) fit(f *sendFlow) {
-	mtu, err := f.socket.MTU()
-	if mtu = max(mtu, scheme.MinSize); err == nil && mtu < f.size {
-		f.size = mtu
-		f.Shrink(mtu)
-		l.Out.Do(func() { l.Log.Warn("shrinking packets to the path's MTU", "flow", f.number, "size", mtu) })
-	}
 }
 
 // explain says, once, that a flow is not being led by routers.
@@ -210,16 +167,14 @@ func (l *sendLoop) warn(f *sendFlow, message string) {
 	l.Out.Do(func() { l.Log.Warn(message, "flow", f.number) })
 }
 
-func (l *sendLoop) explainFailure(f *sendFlow, err error) error {
-	switch {
-	case !errors.Is(err, transport.ErrNoAnswer):
-		return fmt.Errorf("%v: %w", l.Peer, err)
-	case f.trouble == unix.ECONNREFUSED:
+func (l *sendLoop) explainFailure(err error) error {
+	switch _, explained := errors.AsType[unix.Errno](err); {
+	case errors.Is(err, unix.ECONNREFUSED):
 		return fmt.Errorf(`nothing listens on %v: start "xcphost recv" there`, l.Peer)
-	case f.trouble != 0:
-		return fmt.Errorf("%v: %w: %w", l.Peer, err, f.trouble)
+	case errors.Is(err, transport.ErrNoAnswer) && !explained:
+		return fmt.Errorf(`%v: %w: is "xcphost recv" running there, and UDP let through?`, l.Peer, err)
 	}
-	return fmt.Errorf(`%v: %w: is "xcphost recv" running there, and UDP let through?`, l.Peer, err)
+	return fmt.Errorf("%v: %w", l.Peer, err)
 }
 
 func (l *sendLoop) sample(end unit.Time) {

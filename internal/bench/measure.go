@@ -15,7 +15,10 @@ import (
 )
 
 // The range of a packet's size. The least holds IPv4, UDP and the header.
-const MinSize, MaxSize = 56, 9000
+const (
+	MinSize = 56
+	MaxSize = 9000
+)
 
 const (
 	// warmUp lets pools and caches fill before anything is counted.

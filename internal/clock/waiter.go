@@ -33,16 +33,30 @@ type Waiter struct {
 	count   [8]byte
 	ended   atomic.Bool
 	release func() bool
+	guest   bool
 }
 
 // NewWaiter returns a waiter for the calling goroutine, which it locks to its
 // thread until Close.
 func NewWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
+	w, err := NewGuestWaiter(ctx, clock, fds...)
+	if err == nil {
+		w.guest = false
+		countWaiter(+1)
+		runtime.LockOSThread()
+		sharpen()
+	}
+	return w, err
+}
+
+// NewGuestWaiter returns a waiter for someone else's program. It costs more and is
+// less exact, but leaves Go's scheduler and the thread as they are.
+func NewGuestWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
 	event, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
 		return nil, fmt.Errorf("making an event descriptor: %w", err)
 	}
-	w := &Waiter{clock: clock, event: os.NewFile(uintptr(event), "event")}
+	w := &Waiter{clock: clock, event: os.NewFile(uintptr(event), "event"), guest: true}
 	for _, fd := range fds {
 		w.polled = append(w.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
 	}
@@ -51,9 +65,6 @@ func NewWaiter(ctx context.Context, clock Clock, fds ...int) (*Waiter, error) {
 		w.ended.Store(true)
 		w.Wake()
 	})
-	countWaiter(+1)
-	runtime.LockOSThread()
-	sharpen()
 	return w, nil
 }
 
@@ -93,7 +104,7 @@ func (w *Waiter) Wait(deadline unit.Time) {
 	}
 	w.timeout = unix.NsecToTimespec(int64(wait))
 	// An error is a signal or a want of memory, and leaves nothing readable.
-	if wait <= shortWait {
+	if wait <= shortWait && !w.guest {
 		_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&w.polled[0])), uintptr(len(w.polled)),
 			uintptr(unsafe.Pointer(&w.timeout)), 0, 0, 0)
 	} else {
@@ -122,6 +133,8 @@ func (w *Waiter) Ended() bool { return w.ended.Load() }
 func (w *Waiter) Close() {
 	w.release()
 	_ = w.event.Close() // holds no data
-	runtime.UnlockOSThread()
-	countWaiter(-1)
+	if !w.guest {
+		runtime.UnlockOSThread()
+		countWaiter(-1)
+	}
 }

@@ -2,13 +2,11 @@
 package metrics
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -28,19 +26,11 @@ const (
 
 // ParseAddress reads PORT, :PORT or ADDRESS:PORT. Without an address it is loopback.
 func ParseAddress(text string) (string, error) {
-	host, port, err := net.SplitHostPort(text)
+	address, err := notation.LocalAddress(text)
 	if err != nil {
-		host, port = "", text
+		return "", err
 	}
-	if strings.EqualFold(host, "localhost") {
-		host = ""
-	}
-	address, hostErr := netip.ParseAddr(cmp.Or(host, "127.0.0.1"))
-	number, portErr := notation.Port(port)
-	if hostErr != nil || portErr != nil {
-		return "", fmt.Errorf("%.60q is not a port, such as 9271, or an IP address and port, such as 0.0.0.0:9271", text)
-	}
-	return netip.AddrPortFrom(address, number).String(), nil
+	return address.String(), nil
 }
 
 // Serve answers at an address until the result is closed.

@@ -63,14 +63,14 @@ func csvFiles(results []*result.Result) []File {
 		file(runsName, identity+"unreliable,throughput_bps,utilization,jain,worst_fairness,queue_delay_p95_ms,drops,loss,steady_layer_changes", runRows),
 		file(linksName, identity+"link,capacity_bps,utilization,drops,steady_drops,marks,queue_mean,queue_p99,queue_max,"+
 			"queue_delay_p50_ms,queue_delay_p95_ms,queue_delay_p99_ms", linkRows),
-		file(flowsName, identity+"flow,cc,rate_bps,share_bps,loss,rtt_ms,rott_deviation_max_ms,layer,layer_changes,steady_layer_changes,converge_rtts", flowRows),
+		file(flowsName, identity+"flow,cc,rate_bps,share_bps,loss,rtt_ms,rott_deviation_max_ms,layer,layer_changes,steady_layer_changes,frames,frames_intact,converge_rtts", flowRows),
 	}
 	if len(results) > 1 {
 		return files
 	}
 	return append(files,
 		file(linkSeriesName, "link,start_s,capacity_bps,rate_bps,reserved_bps,phi_bps,queue_packets,queue_packets_max,queue_delay_ms,drops", linkSeriesRows),
-		file(flowSeriesName, "flow,start_s,rate_bps,sent_bps,share_bps,reserved_bps,layer,rtt_ms,delay_ms,rott_deviation_ms", flowSeriesRows))
+		file(flowSeriesName, "flow,start_s,rate_bps,sent_bps,share_bps,reserved_bps,layer,rtt_ms,delay_ms,rott_deviation_ms,frames,frames_intact", flowSeriesRows))
 }
 
 func runRows(r *result.Result, emit func(row)) {
@@ -91,7 +91,7 @@ func flowRows(r *result.Result, emit func(row)) {
 	for i := range r.Flows {
 		f := &r.Flows[i]
 		line := identify(r).text(f.Name, string(f.CC)).numbers(float64(f.Rate), float64(f.Share), f.Loss, float64(f.RTT),
-			float64(f.PeakDeviation), float64(f.Layer), float64(f.LayerChanges), float64(f.SteadyLayerChanges))
+			float64(f.PeakDeviation), float64(f.Layer), float64(f.LayerChanges), float64(f.SteadyLayerChanges), float64(f.Frames), float64(f.Intact))
 		if f.Converge == nil {
 			emit(line.text(""))
 		} else {
@@ -110,7 +110,7 @@ func linkSeriesRows(r *result.Result, emit func(row)) {
 func flowSeriesRows(r *result.Result, emit func(row)) {
 	for i := range r.Flows {
 		s := &r.Flows[i].Series
-		seriesRows(r, r.Flows[i].Name, emit, s.Rate, s.Sent, s.Share, s.Reserved, s.Layer, s.RTT, s.Delay, s.Deviation)
+		seriesRows(r, r.Flows[i].Name, emit, s.Rate, s.Sent, s.Share, s.Reserved, s.Layer, s.RTT, s.Delay, s.Deviation, s.Frames, s.Intact)
 	}
 }
 

@@ -66,6 +66,7 @@ func runFigures(r *result.Result) []figure {
 	add("rates", "Rates", "What arrived of each flow, against its max-min fair share. The steady state is shaded."+some, t.rates())
 	add("layers", "Layers", "The layers that each flow was sending."+some,
 		t.ofFlows("Layers", func(s *result.FlowSeries) plotter.XYs { return t.raw(s.Layer, s.Layer) }))
+	add("frames", "Frames", "The frames of video that arrived intact, with all that they depend on. Dashed lines are those that were sent."+some, t.frames())
 	add("reservation", "Reservation", "What each flow had been granted beyond its layers, and was saving towards the next."+some,
 		t.ofFlows("Reserved (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.smooth(s.Reserved, s.Layer, perMega) }))
 	add("utilization", "Utilisation", "What each link sent. Dashed lines add what flows had reserved.", t.utilization())
@@ -101,6 +102,17 @@ func (t timeline) ofLinks(y string, points func(*result.LinkSeries) plotter.XYs)
 	c := t.chart(y)
 	for i, l := range t.links {
 		c.add(l.Name, i, solid, points(&l.Series))
+	}
+	return c
+}
+
+func (t timeline) frames() chart {
+	c := t.chart("Frames a second")
+	for i, f := range t.flows {
+		if f.Frames > 0 {
+			c.add(f.Name, i, solid, t.smooth(padded(f.Series.Intact, len(f.Series.Frames)), nil, 1/t.Sample))
+			c.add("", i, dashed, t.smooth(f.Series.Frames, nil, 1/t.Sample))
+		}
 	}
 	return c
 }

@@ -135,24 +135,25 @@ func (t table) cut(maxRows int, whole string) table {
 }
 
 func flowTable(r *result.Result) table {
-	t := table{Heading: []string{"Flow", "Control", "Mbit/s", "Fair share", "Loss", "RTT ms", "Converged", "Layer", "Layer changes"}}
-	layered := false
+	t := table{Heading: []string{"Flow", "Control", "Mbit/s", "Fair share", "Loss", "RTT ms", "Converged", "Layer", "Layer changes", "Frames intact"}}
+	unused := 3 // of the last columns
 	for i := range r.Flows {
 		f := &r.Flows[i]
-		converged, layer, changes := "-", "-", "-"
+		converged, layer, changes, intact := "-", "-", "-", "-"
 		if f.Converge != nil {
 			converged = fmt.Sprintf("%.1f RTTs", *f.Converge)
 		}
 		if f.Layer > 0 {
-			layered, layer, changes = true, fmt.Sprint(f.Layer), fmt.Sprint(f.SteadyLayerChanges)
+			unused, layer, changes = min(unused, 1), fmt.Sprint(f.Layer), fmt.Sprint(f.SteadyLayerChanges)
 		}
-		t.Rows = append(t.Rows, []string{f.Name, string(f.CC), megabits(f.Rate), megabits(f.Share), percent(f.Loss, 2), fmt.Sprintf("%.1f", f.RTT), converged, layer, changes})
+		if f.Frames > 0 {
+			unused, intact = 0, fmt.Sprintf("%d of %d", f.Intact, f.Frames)
+		}
+		t.Rows = append(t.Rows, []string{f.Name, string(f.CC), megabits(f.Rate), megabits(f.Share), percent(f.Loss, 2), fmt.Sprintf("%.1f", f.RTT), converged, layer, changes, intact})
 	}
-	if !layered {
-		t.Heading = t.Heading[:len(t.Heading)-2]
-		for i := range t.Rows {
-			t.Rows[i] = t.Rows[i][:len(t.Heading)]
-		}
+	t.Heading = t.Heading[:len(t.Heading)-unused]
+	for i := range t.Rows {
+		t.Rows[i] = t.Rows[i][:len(t.Heading)]
 	}
 	return t
 }

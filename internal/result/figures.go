@@ -76,13 +76,15 @@ func (r *Recorder) flowFigures(i int, changes []unit.Time) Flow {
 		Layer:              record.layer,
 		LayerChanges:       record.allLayerChanges,
 		SteadyLayerChanges: int64(math.Round(record.layerChanges)),
+		Frames:             record.frames,
+		Intact:             record.intact,
 		Series:             record.series,
 	}
 	if record.received == 0 && record.sent > 0 {
 		f.Loss = 1
 	}
 	round(0, f.Series.Rate, f.Series.Sent, f.Series.Share, f.Series.Reserved)
-	round(3, f.Series.LayerChanges)
+	round(3, f.Series.LayerChanges, f.Series.Frames, f.Series.Intact)
 	return f
 }
 

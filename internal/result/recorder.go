@@ -31,9 +31,9 @@ type flowRecord struct {
 	layerChanges                float64
 	rttSum, rttTime             float64
 
-	allLayerChanges int64
-	layer           int
-	peakDeviation   stats.Millis
+	allLayerChanges, frames, intact int64
+	layer                           int
+	peakDeviation                   stats.Millis
 }
 
 // NewRecorder returns an empty record of a scenario.
@@ -94,12 +94,15 @@ func (r *Recorder) AddReceived(flow int, s *stats.Received) {
 	f.bytes += float64(s.Bytes) * steady
 	f.received += float64(s.Packets) * steady
 	f.lost += float64(s.Lost) * steady
+	f.frames, f.intact = f.frames+s.Frames, f.intact+s.Intact
 	if s.Packets == 0 {
 		return
 	}
 	for o := range r.grid.overlaps(s.Period) {
 		f.peakDeviation = max(f.peakDeviation, s.PeakDeviation)
 		o.mean(&f.series.Rate, float64(s.Rate))
+		o.count(&f.series.Frames, s.Frames)
+		o.count(&f.series.Intact, s.Intact)
 		o.peak(&f.series.Delay, float64(s.Delay))
 		o.peak(&f.series.Deviation, float64(s.PeakDeviation))
 	}

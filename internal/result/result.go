@@ -126,6 +126,10 @@ type Flow struct {
 	LayerChanges       int64 `json:"layer_changes"` // over the whole run
 	SteadyLayerChanges int64 `json:"steady_layer_changes"`
 
+	// Of video, over the whole run:
+	Frames int64 `json:"frames,omitempty"`
+	Intact int64 `json:"frames_intact,omitempty"`
+
 	Series FlowSeries `json:"series,omitzero"`
 }
 
@@ -140,6 +144,8 @@ type FlowSeries struct {
 	RTT          Series `json:"rtt_ms,omitempty"`
 	Delay        Series `json:"delay_ms,omitempty"`
 	Deviation    Series `json:"rott_deviation_ms,omitempty"`
+	Frames       Series `json:"frames,omitempty"`
+	Intact       Series `json:"frames_intact,omitempty"`
 }
 
 // Title names a run among others.

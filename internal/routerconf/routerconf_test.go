@@ -48,7 +48,7 @@ func TestPackagedExampleIsSound(t *testing.T) {
 func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{"version: 1", "version: 2\nnew: 1", "1: the file is of version 2"},
-		{"9271", "example.org:80", `2: metrics: "example.org:80" is not a port`},
+		{"9271", "example.org:80", `2: metrics: "example.org:80" is neither a port`},
 		{"100mbit", "100", "5: rate:"},
 		{"    rate: 100mbit\n", "", `4: an interface needs exactly one of "rate"`},
 		{"overhead:", "overheat:", `6: unknown key "overheat"`},

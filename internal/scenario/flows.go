@@ -35,9 +35,9 @@ func (c cycle) at(i int) time.Duration { return c.list[i%len(c.list)] + time.Dur
 // readFlows reads an entry of "flows", which may stand for many.
 func (r *reader) readFlows(v yamlfile.Value) {
 	m := v.Mapping("a flow", "name", "cc", "from", "to", "count", "rtt", "rtt_step", "start", "start_step",
-		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn")
+		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn", "video", "pattern", "fec")
 	flow := Flow{Settings: scheme.Defaults(), Loss: readLoss(m.Get("loss"))}
-	readSettings(m, &flow)
+	r.readSettings(m, &flow)
 	flow.Name = string(flow.CC)
 	yamlfile.Set(m.Get("name"), &flow.Name, parseName)
 	flow.Pauses = readPauses(m.Get("pause"))
@@ -73,26 +73,39 @@ func (r *reader) readCount(m yamlfile.Mapping, lists ...int) int {
 	return count
 }
 
-func readSettings(m yamlfile.Mapping, f *Flow) {
+func parseBool(text string) (bool, error) {
+	word, err := notation.Choice(text, "true", "false")
+	return word == "true", err
+}
+
+func asTyped(text string) (string, error) { return text, nil }
+
+func (r *reader) readSettings(m yamlfile.Mapping, f *Flow) {
+	hasVideo := m.Get("video").Present()
+	if hasVideo {
+		f.CC = scheme.RPL
+	}
 	yamlfile.Set(m.Get("cc"), &f.CC, scheme.Parse)
 	yamlfile.Set(m.Get("size"), &f.Size, scheme.ParseSize)
 	yamlfile.Set(m.Get("max_rate"), &f.MaxRate, notation.Rate)
 	yamlfile.Set(m.Get("feedback"), &f.Period, scheme.ParsePeriod)
-	yamlfile.Set(m.Get("ecn"), &f.ECN, func(text string) (bool, error) {
-		word, err := notation.Choice(text, "true", "false")
-		return word == "true", err
-	})
+	yamlfile.Set(m.Get("ecn"), &f.ECN, parseBool)
 	if v := m.Get("layers"); v.Present() {
-		layers, err := notation.Layers(yamlfile.List(v, func(text string) (string, error) { return text, nil }))
+		layers, err := notation.Layers(yamlfile.List(v, asTyped))
 		if v.Check(err); f.CC == scheme.RPL {
 			f.Layers = layers
 		}
+	}
+	if hasVideo && f.CC == scheme.RPL {
+		r.clips.read(m, f)
+	} else if !hasVideo && (m.Get("fec").Present() || m.Get("pattern").Present()) {
+		m.Failf(`"fec" and "pattern" need "video"`)
 	}
 	if f.CC == scheme.UDP {
 		yamlfile.Set(m.Need("rate"), &f.Rate, notation.Rate)
 		f.Rate, f.Bursts = min(f.Rate, f.MaxRate), readBursts(m.Get("bursts"))
 	}
-	m.OnlyIf(f.CC == scheme.RPL, "cc", "layers")
+	m.OnlyIf(f.CC == scheme.RPL, "cc", "layers", "video")
 	m.OnlyIf(f.CC == scheme.UDP, "cc", "rate", "bursts")
 	m.OnlyIf(f.CC.Own(), "cc", "feedback")
 	m.OnlyIf(f.CC.TCP(), "cc", "ecn")

@@ -32,14 +32,14 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	if err != nil {
 		return nil, err
 	}
-	traces, flows := traceCache{}, 0
+	traces, clips, flows := traceCache{}, clipCache{}, 0
 	for point := range sweep.points() {
 		file.Bind(point.values)
 		s := &Scenario{
 			Name: e.Name, Description: e.Description, Text: text,
 			Settings: point.settings, Label: point.label, Point: len(e.Points), Seed: point.seed,
 		}
-		(&reader{file: file, top: top, s: s, traces: traces, names: map[string]bool{}, routes: map[[2]int][]Hop{}}).read()
+		(&reader{file: file, top: top, s: s, traces: traces, clips: clips, names: map[string]bool{}, routes: map[[2]int][]Hop{}}).read()
 		if flows += len(s.Flows); flows > maxTotalFlows {
 			top.At("sweep").Failf("the points of the sweep have more than %d flows in all", maxTotalFlows)
 		}
@@ -58,6 +58,7 @@ type reader struct {
 	top    yamlfile.Mapping
 	s      *Scenario
 	traces traceCache
+	clips  clipCache
 	names  map[string]bool // in use
 	routes map[[2]int][]Hop
 

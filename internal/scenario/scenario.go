@@ -109,6 +109,8 @@ type Flow struct {
 	Access time.Duration
 	Loss   link.Loss // on the receiver's link
 
+	Video *Video // nil for filler
+
 	Rate   unit.Rate // of unresponsive UDP
 	Bursts traffic.Bursts
 	ECN    bool // TCP asks for it; our own controls always use it

@@ -12,6 +12,7 @@ import (
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/traffic"
 	"github.com/rplxcp/xcp/internal/transport"
+	"github.com/rplxcp/xcp/internal/video"
 	framing "github.com/rplxcp/xcp/internal/wire"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
@@ -37,7 +38,7 @@ type flow struct {
 	receiver      receiver
 }
 
-// A source is a transport.Filler or a traffic.Source.
+// A source is a transport.Timed or a traffic.Source.
 type source interface {
 	Next(now unit.Time, buffer []byte) []byte
 	Deadline() unit.Time
@@ -52,7 +53,7 @@ type sender struct {
 	alarm    alarm
 	envelope envelope
 	source   source
-	filler   *transport.Filler // nil for unresponsive UDP
+	timed    *transport.Timed // nil for unresponsive UDP
 	meter    stats.SendMeter
 }
 
@@ -63,7 +64,8 @@ type receiver struct {
 	peer      transport.Peer
 	transport *transport.Receiver // nil for unresponsive UDP
 	sink      traffic.Sink
-	account   account // nil until the flow opens
+	account   account          // nil until the flow opens
+	frames    *video.Assembler // nil without video
 	meter     stats.ReceiveMeter
 }
 
@@ -88,8 +90,13 @@ func (f *flow) buildHosts() {
 		port, ecn = traffic.Port, 0
 		s.source, r.account = traffic.NewSource(spec.Unresponsive(), f.seed("bursts")), &r.sink
 	} else {
-		s.filler = transport.NewFiller(spec.Timetable, spec.Sender(transport.EnvelopeIPv4, framing.ID(f.seed("nonce"))))
-		s.source, r.transport = s.filler, transport.NewReceiver([32]byte{}, r)
+		config := spec.Sender(transport.EnvelopeIPv4, framing.ID(f.seed("nonce")))
+		if spec.Video != nil {
+			player := spec.NewPlayer()
+			config.Source, config.Control, r.frames = player, player.Control(), video.NewAssembler(func(video.Frame) {})
+		}
+		s.timed = transport.NewTimed(spec.Timetable, config)
+		s.source, r.transport = s.timed, transport.NewReceiver([32]byte{}, r)
 	}
 	from := netip.AddrPortFrom(scenario.SenderNet(f.index).Host(), senderPort)
 	to := netip.AddrPortFrom(scenario.ReceiverNet(f.index).Host(), port)
@@ -122,15 +129,19 @@ func (f *flow) sample(now unit.Time) error {
 	sent := f.sender.meter.Sample(now, f.sender.source.Stats())
 	f.network.recorder.AddSent(f.index, &sent)
 	if r := &f.receiver; r.account != nil {
-		received := r.meter.Sample(now, r.account.TakeStats())
+		account := r.account.TakeStats()
+		if r.frames != nil {
+			account.Frames, account.Intact = r.frames.Frames, r.frames.Intact
+		}
+		received := r.meter.Sample(now, account)
 		f.network.recorder.AddReceived(f.index, &received)
 	} else {
 		r.meter.Since = now
 	}
-	if f.sender.filler == nil {
+	if f.sender.timed == nil {
 		return nil
 	}
-	_, err := f.sender.filler.Finished()
+	_, err := f.sender.timed.Finished()
 	return err
 }
 
@@ -146,7 +157,7 @@ func (s *sender) act(now unit.Time) {
 }
 
 func (s *sender) take(now unit.Time, p *queue.Packet) {
-	s.filler.Receive(now, p.Data[envelopeLen:])
+	s.timed.Receive(now, p.Data[envelopeLen:])
 	s.network.discard(p)
 	s.act(now)
 }
@@ -175,6 +186,9 @@ func (r *receiver) act(now unit.Time) {
 // Opened implements transport.Watcher.
 func (r *receiver) Opened(_ unit.Time, flow *transport.Flow) {
 	r.account, r.meter = flow, stats.ReceiveMeter{Since: r.meter.Since}
+	if r.frames != nil {
+		flow.Sink = r.frames.Take
+	}
 }
 
 // Ended implements transport.Watcher.

@@ -34,6 +34,10 @@ type Received struct {
 	Delay         Millis `json:"delay_ms"` // one way, above the least seen
 	Deviation     Millis `json:"rott_deviation_ms"`
 	PeakDeviation Millis `json:"rott_deviation_max_ms"`
+
+	// Of video: the frames sent, and those that will decode as they should.
+	Frames int64 `json:"frames,omitempty"`
+	Intact int64 `json:"frames_intact,omitempty"`
 }
 
 // A SendMeter turns a sender's running account into samples.
@@ -51,7 +55,7 @@ func (m *SendMeter) Sample(now unit.Time, s transport.SenderStats) Sent {
 		RTT:          MillisOf(s.RTT),
 		Fallback:     s.Plan.Fallback,
 	}
-	sample.Lost, sample.Layer = s.Lost-m.last.Lost, s.Plan.Layer
+	sample.Lost, sample.Layer = s.Lost-m.last.Lost, s.Layer
 	m.Since, m.last = now, s
 	return sample
 }
@@ -70,6 +74,8 @@ func (m *ReceiveMeter) Sample(now unit.Time, s transport.FlowStats) Received {
 		Delay:         MillisOf(s.Delay),
 		Deviation:     MillisOf(s.Deviation),
 		PeakDeviation: MillisOf(s.PeakDeviation),
+		Frames:        s.Frames - m.last.Frames,
+		Intact:        s.Intact - m.last.Intact,
 	}
 	sample.Lost, sample.Layer = s.Lost-m.last.Lost, s.Layer
 	m.Since, m.last = now, s

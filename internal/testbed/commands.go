@@ -96,7 +96,15 @@ func (t *Testbed) sendCommand(flow int, common []string) *exec.Cmd {
 		"--start", time.Duration(f.Start).String(),
 		"--time", f.Stop.Sub(f.Start).String(),
 	}
-	if f.CC == scheme.RPL {
+	if v := f.Video; v != nil {
+		args = append(args, "--fec="+strconv.FormatBool(v.FEC))
+		for _, file := range v.Files {
+			args = append(args, "--video", file)
+		}
+		if len(v.Files) == 1 {
+			args = append(args, "--pattern", v.Pattern.String())
+		}
+	} else if f.CC == scheme.RPL {
 		args = append(args, "--layers", join(f.Layers, notation.FormatRate))
 	}
 	if len(f.Pauses) > 0 {

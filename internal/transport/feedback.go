@@ -22,6 +22,8 @@ func (s *Sender) Receive(now unit.Time, datagram []byte) {
 		if totals, ok := wire.ParseTotals(rest); ok {
 			s.onReport(now, &frame, &totals)
 		}
+	case frame.Kind == wire.Accept:
+		s.heard = now
 	case frame.Kind == wire.Busy:
 		s.finish(ErrBusy)
 	}
@@ -42,7 +44,8 @@ func (s *Sender) onAnswer(now unit.Time, frame *wire.Frame) {
 		s.pacer.next = now
 		s.usage = usage{start: now, end: now.Add(s.path.RTT), last: now}
 		s.config.Control.Start(now, s.path)
-		s.plan = s.config.Control.Plan(s.path)
+		s.plan, s.supplied = s.config.Control.Plan(s.path), now
+		s.noteLayer()
 	}
 }
 
@@ -111,9 +114,9 @@ func (s *Sender) replan(now unit.Time) {
 		return
 	}
 	plan := s.config.Control.Plan(s.path)
-	if plan.Layer != s.plan.Layer {
-		s.stats.LayerChanges++
+	if s.config.Source == nil {
+		s.pacer.rescale(now, s.plan.Rate, plan.Rate)
 	}
-	s.pacer.rescale(now, s.plan.Rate, plan.Rate)
 	s.plan = plan
+	s.noteLayer()
 }

@@ -11,6 +11,10 @@ import (
 // A Flow is what a Receiver keeps of one sender.
 type Flow struct {
 	Peer Peer
+	// Sink, if a Watcher sets it, gets each payload once. It is valid only for the call.
+	Sink func(now unit.Time, payload []byte)
+	// Refused, if a Watcher sets it as the flow opens, tells the sender that there is no room.
+	Refused bool
 
 	id     wire.ID
 	heard  unit.Time
@@ -40,6 +44,8 @@ type FlowStats struct {
 	Deviation time.Duration // its deviation (eq. 26)
 	// PeakDeviation is the highest Deviation since the last TakeStats.
 	PeakDeviation time.Duration
+
+	Frames, Intact int64 // of video, for its Sink's owner to fill in
 }
 
 func newFlow(now unit.Time, peer Peer, id wire.ID) *Flow {
@@ -47,7 +53,7 @@ func newFlow(now unit.Time, peer Peer, id wire.ID) *Flow {
 }
 
 // onData counts a packet, and reports whether a report is due.
-func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.Frame) bool {
+func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.Frame, payload []byte) bool {
 	fresh, newest := f.sequence.add(frame.Sequence)
 	if !fresh {
 		return false
@@ -65,6 +71,9 @@ func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.
 	f.delay.add(wire.StampOf(d.Arrival) - frame.Stamp)
 	if newest {
 		f.newest, f.arrival, f.totals.Limiter = *frame, d.Arrival, h.Limiter
+	}
+	if f.Sink != nil {
+		f.Sink(now, payload)
 	}
 	return now >= f.deadline()
 }

@@ -15,7 +15,16 @@ const maxBurst = 20 * time.Millisecond
 type pacer struct{ next unit.Time }
 
 func (p *pacer) sent(now unit.Time, spacing, rtt time.Duration) {
-	p.next = max(p.next, now.Add(-min(rtt/4, maxBurst))).Add(spacing)
+	p.resume(now, p.next, rtt)
+	p.next = p.next.Add(spacing)
+}
+
+// resume moves on to a packet that has been ready since a time, and returns how long
+// the flow was idle before it.
+func (p *pacer) resume(now, ready unit.Time, rtt time.Duration) time.Duration {
+	was := p.next
+	p.next = max(was, ready, now.Add(-min(rtt/4, maxBurst)))
+	return p.next.Sub(was)
 }
 
 // rescale applies a new rate to the rest of the present wait.

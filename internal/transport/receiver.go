@@ -60,7 +60,7 @@ func NewReceiver(secret [32]byte, watcher Watcher) *Receiver {
 // Receive takes a datagram. It returns the reply, built in buffer, if one is
 // due now. buffer must hold wire.MaxControlLen bytes.
 func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
-	h, frame, _, ok := wire.Parse(d.Data)
+	h, frame, payload, ok := wire.Parse(d.Data)
 	if ok && frame.Kind == wire.Hello {
 		return r.onHello(now, d, &frame, buffer)
 	}
@@ -74,10 +74,10 @@ func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
 	case flow != nil || frame.ID != r.ids.make(frame.ID, d.Remote):
 		r.ignored++
 		return nil
-	case len(r.flows) == MaxFlows:
-		return answer(buffer, wire.Frame{Kind: wire.Busy, ID: frame.ID})
 	default:
-		flow = r.open(now, d.Peer, frame.ID)
+		if flow = r.open(now, d.Peer, frame.ID); flow == nil {
+			return answer(buffer, wire.Frame{Kind: wire.Busy, ID: frame.ID})
+		}
 	}
 
 	var reply []byte
@@ -85,7 +85,7 @@ func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
 	case frame.Kind == wire.Close:
 		reply = r.onClose(now, flow, &frame, buffer)
 	case flow.closed:
-	case flow.onData(now, d, &h, &frame):
+	case flow.onData(now, d, &h, &frame, payload):
 		reply = flow.report(now, wire.Report, buffer)
 	}
 	r.reschedule(flow)
@@ -112,11 +112,17 @@ func answer(buffer []byte, frame wire.Frame) []byte {
 	return frame.Append(buffer[:0], &header.Header{Format: header.Minimal})
 }
 
+// open returns nil if there is no room.
 func (r *Receiver) open(now unit.Time, peer Peer, id wire.ID) *Flow {
+	if len(r.flows) == MaxFlows {
+		return nil
+	}
 	flow := newFlow(now, peer, id)
+	if r.watcher.Opened(now, flow); flow.Refused {
+		return nil
+	}
 	r.flows[id] = flow
 	heap.Push(&r.timers, flow)
-	r.watcher.Opened(now, flow)
 	return flow
 }
 

@@ -44,6 +44,7 @@ type SenderConfig struct {
 	Envelope unit.Bytes // the part of Size that the kernel adds
 	Period   float64    // t_d, in RTTs
 	Nonce    wire.ID    // random
+	Source   Source     // nil for filler
 }
 
 type phase uint8
@@ -66,13 +67,14 @@ type Sender struct {
 	tries int       // Closes sent
 	heard unit.Time // when the receiver last answered, or last owed nothing
 
-	rtt    rttEstimator
-	path   cc.Path
-	plan   cc.Plan
-	pacer  pacer
-	usage  usage
-	flight flight
-	paused bool
+	rtt      rttEstimator
+	path     cc.Path
+	plan     cc.Plan
+	pacer    pacer
+	usage    usage
+	flight   flight
+	paused   bool
+	supplied unit.Time // when the source last gave a payload
 
 	bottleneck header.Tag
 	stats      SenderStats
@@ -91,8 +93,9 @@ type SenderStats struct {
 	Deviation     time.Duration
 
 	// Now:
-	RTT  time.Duration
-	Plan cc.Plan
+	RTT   time.Duration
+	Layer int // being sent, which for video can lag the plan's
+	Plan  cc.Plan
 }
 
 // NewSender returns a sender that will start its handshake at the given time.
@@ -102,7 +105,7 @@ func NewSender(start unit.Time, config SenderConfig) *Sender {
 
 // Next returns a datagram to send now, built in buffer, or nil. Call it until
 // it returns nil, after each Receive and at each Deadline. buffer must hold a
-// whole packet; what lies past the framing is sent as it is.
+// whole packet; without a Source, what lies past the framing is sent as it is.
 func (s *Sender) Next(now unit.Time, buffer []byte) []byte {
 	switch {
 	case s.phase == sending:
@@ -114,6 +117,7 @@ func (s *Sender) Next(now unit.Time, buffer []byte) []byte {
 		s.retry = now.Add(helloEvery)
 		return s.control(now, buffer, wire.Hello, s.config.Nonce)
 	case s.tries == closeTries:
+		s.tries++
 		s.finish(nil) // the data has been sent, and only the last count is missing
 	default:
 		s.tries++
@@ -133,44 +137,60 @@ func (s *Sender) nextWhileSending(now unit.Time, buffer []byte) []byte {
 	}
 	switch {
 	case s.phase != sending:
-	case s.paused && now >= s.retry:
+	case s.config.Source != nil && s.config.Source.Finished():
+		s.Close(now)
+		return s.Next(now, buffer)
+	case s.mayIdle() && now >= s.retry && now.Sub(s.heard) >= max(patience, 3*s.timeout()):
+		s.finish(ErrVanished)
+	case s.mayIdle() && now >= s.retry:
 		s.retry = now.Add(keepAlive)
 		return s.control(now, buffer, wire.Hello, s.config.Nonce)
-	case s.maySend() && now >= s.pacer.next:
+	case s.maySend() && now >= s.dataDue():
 		return s.data(now, buffer)
 	}
 	return nil
 }
 
+// mayIdle reports whether the flow can be silent for so long that it must keep itself open.
+func (s *Sender) mayIdle() bool { return s.paused || s.config.Source != nil }
+
 func (s *Sender) maySend() bool { return !s.paused && s.flight.bytes() < s.plan.InFlight }
 
 func (s *Sender) data(now unit.Time, buffer []byte) []byte {
-	size, plan := s.path.Size, &s.plan
-	spacing := plan.Rate.TimeFor(size)
+	full, plan := s.fillerSlot(), &s.plan
+	slot := full
+	if s.config.Source != nil {
+		var ok bool
+		if slot, ok = s.sourceSlot(now, buffer); !ok {
+			return nil
+		}
+	}
+	size, spacing := slot.size, slot.spacing
 	// The routers must know how long the loop is to stay stable. Batched reports
 	// lengthen it by half their period, and a flow can be neither measured nor
 	// steered in less than two of its packets.
-	loop := max(s.path.RTT+s.path.Period/2, 2*spacing)
-	x := s.usage.spend(now, spacing, loop)
+	loop := max(s.path.RTT+s.path.Period/2, 2*full.spacing)
+	x := s.usage.spend(now, slot.claimed, loop)
 	h := header.Header{
 		Format:     header.Extended,
 		X:          x,
 		RTT:        loop,
 		Delta:      plan.Request * unit.Rate(min(float64(x)/float64(loop), 1)),
-		Reserved:   plan.Reserved.Over(spacing), // Δs = s(G/c − 1)
+		Reserved:   slot.reserved,
 		Bottleneck: s.bottleneck,
 	}
 	if s.flight.overdue == unit.Never {
-		s.flight.overdue = now.Add(s.timeout() + spacing)
+		s.flight.overdue = now.Add(s.timeout() + full.spacing)
 	}
 	if s.flight.settled() {
 		s.heard = now
 	}
 	s.flight.add(size)
+	s.retry = now.Add(keepAlive)
 	s.pacer.sent(now, spacing, s.path.RTT)
 	frame := wire.Frame{
 		Kind:     wire.Data,
-		Layer:    uint8(plan.Layer),
+		Layer:    uint8(s.stats.Layer),
 		Period:   s.path.Period,
 		ID:       s.id,
 		Sequence: uint32(s.flight.packets - 1),
@@ -195,11 +215,11 @@ func (s *Sender) Deadline() unit.Time {
 		return s.retry
 	}
 	deadline := min(s.flight.overdue, s.usage.end)
-	if s.paused {
+	if s.mayIdle() {
 		deadline = min(deadline, s.retry)
 	}
 	if s.maySend() {
-		deadline = min(deadline, s.pacer.next)
+		deadline = min(deadline, s.dataDue())
 	}
 	return deadline
 }
@@ -226,17 +246,20 @@ func (s *Sender) Close(now unit.Time) {
 	case connecting:
 		s.finish(ErrNoAnswer)
 	case sending:
-		s.phase, s.retry, s.plan = closing, now, cc.Plan{Fallback: s.plan.Fallback}
+		s.phase, s.retry, s.plan, s.stats.Layer = closing, now, cc.Plan{Fallback: s.plan.Fallback}, 0
 	case closing, finished:
 	}
 }
 
 func (s *Sender) finish(err error) {
-	s.phase, s.err, s.plan = finished, err, cc.Plan{Fallback: s.plan.Fallback}
+	s.phase, s.err, s.plan, s.stats.Layer = finished, err, cc.Plan{Fallback: s.plan.Fallback}, 0
 }
 
 // Connected reports whether the receiver has accepted the flow.
 func (s *Sender) Connected() bool { return s.rtt.smoothed != 0 }
+
+// Unconfirmed reports whether the receiver never answered that the flow had closed.
+func (s *Sender) Unconfirmed() bool { return s.tries > closeTries }
 
 // Finished reports whether the flow is over, and why if it failed.
 func (s *Sender) Finished() (bool, error) { return s.phase == finished, s.err }

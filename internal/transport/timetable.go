@@ -30,20 +30,20 @@ func (t *Timetable) At(now unit.Time) (active bool, until unit.Time) {
 	return true, t.Stop
 }
 
-// A Filler is a Sender that sends filler to a timetable.
-type Filler struct {
+// A Timed is a Sender that keeps to a timetable.
+type Timed struct {
 	*Sender
 	timetable Timetable
 	change    unit.Time // the next in the timetable
 }
 
-// NewFiller returns a sender that starts, pauses and stops by itself.
-func NewFiller(timetable Timetable, config SenderConfig) *Filler {
-	return &Filler{NewSender(timetable.Start, config), timetable, timetable.Start}
+// NewTimed returns a sender that starts, pauses and stops by itself.
+func NewTimed(timetable Timetable, config SenderConfig) *Timed {
+	return &Timed{NewSender(timetable.Start, config), timetable, timetable.Start}
 }
 
 // Next is Sender.Next.
-func (f *Filler) Next(now unit.Time, buffer []byte) []byte {
+func (f *Timed) Next(now unit.Time, buffer []byte) []byte {
 	if now >= f.change {
 		var active bool
 		active, f.change = f.timetable.At(now)
@@ -57,7 +57,7 @@ func (f *Filler) Next(now unit.Time, buffer []byte) []byte {
 }
 
 // Deadline is Sender.Deadline.
-func (f *Filler) Deadline() unit.Time {
+func (f *Timed) Deadline() unit.Time {
 	if f.phase == finished {
 		return unit.Never
 	}

@@ -32,7 +32,7 @@ type inTransit struct {
 // A pair is a sender and a receiver, with a router between them that grants
 // each packet the same feedback.
 type pair struct {
-	*Filler
+	*Timed
 	receiver *Receiver
 	flow     *Flow
 	ended    int
@@ -50,7 +50,7 @@ type pair struct {
 
 func newPair(period float64, pauses ...notation.Span) *pair {
 	p := &pair{delay: 50 * time.Millisecond, loseThere: func() bool { return false }, loseBack: func() bool { return false }}
-	p.Filler = NewFiller(Timetable{Stop: 60 * second, Pauses: pauses},
+	p.Timed = NewTimed(Timetable{Stop: 60 * second, Pauses: pauses},
 		SenderConfig{Control: xcp.NewRate(8 * unit.Mbit), Size: 1000, Envelope: EnvelopeIPv4, Period: period, Nonce: 0x1122334455667788})
 	p.receiver = NewReceiver([32]byte{1}, p)
 	return p

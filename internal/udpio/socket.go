@@ -41,7 +41,7 @@ type Socket struct {
 // Options describes a socket.
 type Options struct {
 	Read, Write int  // the longest datagrams
-	ECN         bool // a dialled socket's packets allow it
+	ECN         bool // its packets allow it
 	// Offload passes a run of datagrams through the kernel as one buffer. They
 	// leave back to back either way, so it does not change their pacing.
 	Offload bool
@@ -66,7 +66,10 @@ func Listen(address *net.UDPAddr, options Options) (*Socket, error) {
 	if options.Offload {
 		_ = s.set(unix.SOL_UDP, unix.UDP_GRO, 1) // without it the kernel splits runs itself
 	}
-	err = errors.Join(
+	if options.ECN {
+		err = errors.Join(s.set(unix.SOL_IP, unix.IP_TOS, ecnCapable), s.setByFamily(unix.IP_TOS, unix.IPV6_TCLASS, ecnCapable))
+	}
+	err = errors.Join(err,
 		mmsg.GrowBuffer(s.fd, socketBuffer),
 		s.set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 		s.set(unix.SOL_IP, unix.IP_RECVTOS, 1),

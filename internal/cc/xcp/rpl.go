@@ -9,10 +9,29 @@ import (
 // Without it a share that sits on a boundary adds and drops a layer for ever.
 const headroom = 1.03
 
+// reach is the most that a flow asks for, over its top layer. A grant only nears what
+// is asked, so that must lie past the headroom.
+const reach = 1.04
+
 // NewRPL returns the layered sender of RPL-XCP. layers holds at least one
 // cumulative rate, lowest first.
-func NewRPL(layers []unit.Rate) cc.Control {
-	return &control{law: &rpl{layers: layers}, want: headroom * layers[len(layers)-1]}
+func NewRPL(layers []unit.Rate) *RPL {
+	r := new(RPL)
+	r.law = &r.rpl
+	r.SetLayers(layers)
+	return r
+}
+
+// An RPL is a cc.Control whose layers can change.
+type RPL struct {
+	control
+	rpl rpl
+}
+
+// SetLayers takes new rates, as those of live video are measured.
+func (r *RPL) SetLayers(layers []unit.Rate) {
+	r.want, r.rpl.layers, r.rpl.top = reach*layers[len(layers)-1], layers, min(r.rpl.top, len(layers)-1)
+	r.rpl.setGrant(cc.Path{}, r.rpl.granted)
 }
 
 // rpl sends the highest layer that its grant affords, and reserves the rest.

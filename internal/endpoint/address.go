@@ -1,4 +1,4 @@
-package agent
+package endpoint
 
 import (
 	"context"
@@ -37,7 +37,7 @@ func Resolve(ctx context.Context, host string, port uint16) (netip.AddrPort, err
 	if err != nil {
 		addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 		if dns, ok := errors.AsType[*net.DNSError](err); ok {
-			return netip.AddrPort{}, fmt.Errorf("cannot find the host %q: %s", host, dns.Err)
+			return netip.AddrPort{}, lookupError{dns}
 		} else if err != nil {
 			return netip.AddrPort{}, err
 		}
@@ -45,6 +45,12 @@ func Resolve(ctx context.Context, host string, port uint16) (netip.AddrPort, err
 	}
 	return netip.AddrPortFrom(address.Unmap(), port), nil
 }
+
+// A lookupError leaves out the name server.
+type lookupError struct{ *net.DNSError }
+
+func (e lookupError) Error() string { return fmt.Sprintf("cannot find the host %q: %s", e.Name, e.Err) }
+func (e lookupError) Unwrap() error { return e.DNSError }
 
 // ParseListen reads the address to receive on. A bare number is a port.
 func ParseListen(text string, defaultPort uint16) (*net.UDPAddr, error) {

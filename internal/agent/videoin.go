@@ -1,0 +1,61 @@
+package agent
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/rplxcp/xcp/internal/gateway"
+	"github.com/rplxcp/xcp/internal/transport"
+	"github.com/rplxcp/xcp/internal/udpio"
+	"github.com/rplxcp/xcp/internal/video"
+	"github.com/rplxcp/xcp/unit"
+)
+
+// Video says what a flow carries in place of filler: a clip, or live RTP.
+type Video struct {
+	Clip    *video.Clip
+	Loop    bool
+	RTP     []netip.AddrPort // a ladder if there are several, lowest first
+	Pattern video.Pattern
+	FEC     bool
+}
+
+// An rtpPort is where one live stream comes in.
+type rtpPort struct {
+	socket *udpio.Socket
+	reader gateway.Reader
+	warned bool
+}
+
+// addVideo gives a flow its source and control, if it has video.
+func (l *sendLoop) addVideo(sender *transport.SenderConfig) error {
+	v := &l.Video
+	config := video.Config{Packing: video.Packing{Size: l.Settings.Size, Envelope: transport.Envelope(l.Peer.Addr().Is4())}, MaxRate: l.Settings.MaxRate, FEC: v.FEC}
+	if v.Clip != nil {
+		player := video.NewPlayer(v.Clip, config, v.Loop)
+		sender.Source, sender.Control = player, player.Control()
+	} else if v.RTP != nil {
+		relay := video.NewRelay(len(v.RTP) > 1, config)
+		sender.Source, sender.Control = relay, relay.Control()
+		for rung, address := range v.RTP {
+			socket, err := udpio.Listen(net.UDPAddrFromAddrPort(address), udpio.Options{Read: 0xffff, Write: 1})
+			if err != nil {
+				return fmt.Errorf("--rtp: %w", err)
+			}
+			l.ports = append(l.ports, &rtpPort{socket: socket, reader: gateway.Reader{Relay: relay, Rung: rung, Labeler: video.Labeler{Pattern: v.Pattern}}})
+		}
+	}
+	return nil
+}
+
+func (l *sendLoop) readRTP(now unit.Time, p *rtpPort) {
+	const sure = 10
+	for _, d := range p.socket.Read() {
+		p.reader.Take(now, d.Data)
+	}
+	if p.reader.Ignored >= sure && !p.warned {
+		p.warned = true
+		l.Out.Do(func() { l.Log.Warn("ignoring packets that are not VP8 in plain RTP", "address", p.socket.Local()) })
+	}
+}

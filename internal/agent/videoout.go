@@ -1,0 +1,127 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/rplxcp/xcp/internal/gateway"
+	"github.com/rplxcp/xcp/internal/udpio"
+	"github.com/rplxcp/xcp/internal/video"
+	"github.com/rplxcp/xcp/unit"
+)
+
+const (
+	// maxVideos is the most flows whose frames are put together at once.
+	maxVideos = 16
+	// writeGrace is how long files may take to be finished at exit.
+	writeGrace = 5 * time.Second
+)
+
+// videoOut is where a receiver's frames go.
+type videoOut struct {
+	open, files int
+	closing     []<-chan error
+	failure     error
+
+	socket *udpio.Socket
+	rtp    *gateway.Writer
+	onAir  *recvFlow // the one flow that is sent on as RTP; if nil, the next with a key frame
+}
+
+func (l *recvLoop) openVideo() (err error) {
+	if l.VideoOut != "" {
+		if err := gateway.CheckFile(l.VideoOut); err != nil {
+			return fmt.Errorf("--video-out: %w", err)
+		}
+	}
+	if l.RTPOut == (netip.AddrPort{}) {
+		return nil
+	}
+	v := &l.video
+	if v.socket, err = udpio.Dial(l.RTPOut, udpio.Options{Read: 1, Write: 1500}); err != nil {
+		return fmt.Errorf("--rtp-out: %w", err)
+	}
+	v.rtp = gateway.NewWriter(func(packet []byte) { v.socket.Queue(append(v.socket.Buffer()[:0], packet...)) })
+	return nil
+}
+
+// sink returns what takes a flow's payloads. Filler costs it one comparison each.
+func (l *recvLoop) sink(f *recvFlow) func(unit.Time, []byte) {
+	return func(now unit.Time, payload []byte) {
+		if f.frames == nil && video.IsVideo(payload) && l.video.open < maxVideos {
+			l.startVideo(f)
+		}
+		if f.frames != nil {
+			f.frames.Take(now, payload)
+		}
+	}
+}
+
+func (l *recvLoop) startVideo(f *recvFlow) {
+	v := &l.video
+	if v.open++; l.VideoOut != "" {
+		var path string
+		path, v.files = gateway.FreeName(l.VideoOut, v.files+1)
+		f.file = gateway.NewFile(path, func(err error) {
+			l.Log.Error("the rest of this flow's video is not written", "flow", f.number, "cause", err)
+		})
+		l.Out.Do(func() { l.Log.Info("writing video", "flow", f.number, "file", path) })
+	}
+	v.onAir = nil
+	f.frames = video.NewAssembler(func(frame video.Frame) {
+		if f.file != nil {
+			f.file.Write(frame)
+		}
+		if v.rtp != nil && v.onAir == nil && frame.Key() {
+			v.onAir = f
+			v.rtp.Resume()
+		}
+		if v.onAir == f {
+			v.rtp.Write(l.clock.Now(), &frame)
+			v.socket.Flush()
+		}
+	})
+}
+
+func (l *recvLoop) endVideo(f *recvFlow) {
+	if f.frames == nil {
+		return
+	}
+	if f.frames.End(); l.video.onAir == f {
+		l.video.onAir = nil
+	}
+	if l.video.open--; f.file != nil {
+		l.video.closing = append(l.video.closing, f.file.Close())
+	}
+	l.reapFiles(0)
+}
+
+// reapFiles collects the results of files that have ended, and waits so long for them.
+func (l *recvLoop) reapFiles(wait time.Duration) {
+	v := &l.video
+	for end := time.Now().Add(wait); len(v.closing) > 0; time.Sleep(time.Millisecond) {
+		select {
+		case err := <-v.closing[0]:
+			if v.closing = v.closing[1:]; err != nil && v.failure == nil {
+				v.failure = fmt.Errorf("--video-out: %w", err)
+			}
+		default:
+			if !time.Now().Before(end) {
+				return
+			}
+		}
+	}
+}
+
+func (l *recvLoop) closeVideo() error {
+	v := &l.video
+	if l.reapFiles(writeGrace); len(v.closing) > 0 {
+		v.failure = errors.Join(v.failure, errors.New("--video-out: nothing is reading it"))
+	}
+	if v.socket != nil {
+		_ = v.socket.Close() // holds no data
+	}
+	return v.failure
+}

@@ -1,0 +1,119 @@
+package video
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/rplxcp/xcp/internal/cc"
+	"github.com/rplxcp/xcp/internal/cc/xcp"
+	"github.com/rplxcp/xcp/internal/fec"
+	"github.com/rplxcp/xcp/internal/pool"
+	"github.com/rplxcp/xcp/internal/transport"
+	"github.com/rplxcp/xcp/unit"
+)
+
+const (
+	// parityRoom is the most that a flow with FEC asks for, over its top layer.
+	parityRoom = 1.5
+
+	// If the frames that wait would take longer than this, only the base layer is
+	// sent. A second more, and none is until a key frame.
+	filePatience = burstTime + 200*time.Millisecond
+	livePatience = 500 * time.Millisecond
+	// A rung that is no longer granted goes on until this much waits.
+	rungPatience = 300 * time.Millisecond
+)
+
+// Config describes a video flow.
+type Config struct {
+	Packing
+	MaxRate unit.Rate
+	FEC     bool
+}
+
+// A sender turns frames into a flow's payloads.
+type sender struct {
+	config   Config
+	patience time.Duration
+	control  *xcp.RPL
+	rates    []unit.Rate
+
+	grant unit.Rate
+	top   int // the highest layer granted, from zero
+	gate  gate
+
+	number          uint32
+	sent            lineage
+	labelled, piece []byte
+	encoder         fec.Encoder
+	line            pool.Line
+}
+
+func (s *sender) init(config Config, ladder bool, patience time.Duration, rates []unit.Rate) {
+	*s = sender{config: config, patience: patience, gate: gate{ladder: ladder}, grant: rates[0], control: xcp.NewRPL(rates)}
+	s.encoder = fec.Encoder{Protect: config.FEC, Envelope: config.Envelope + transport.Framing, Send: s.line.Push}
+	s.setRates(rates)
+}
+
+func (s *sender) setRates(rates []unit.Rate) {
+	within, _ := slices.BinarySearch(rates, s.config.MaxRate+unit.Bit)
+	s.rates = rates[:max(within, 1)]
+	asked, highest := slices.Clone(s.rates), s.rates[len(s.rates)-1]
+	// To the control, room for parity is one more layer.
+	if s.config.FEC && highest < s.config.MaxRate {
+		asked = append(asked, min(parityRoom*highest, s.config.MaxRate))
+	}
+	s.control.SetLayers(asked)
+	s.top = min(s.top, len(s.rates)-1)
+}
+
+// Control returns the flow's congestion control.
+func (s *sender) Control() cc.Control { return s.control }
+
+// Layer implements transport.Source.
+func (s *sender) Layer() int {
+	if s.gate.ladder {
+		return s.gate.rung + 1
+	}
+	return s.top + 1
+}
+
+func (s *sender) follow(now unit.Time, plan *cc.Plan, room []byte) {
+	s.grant, s.top = plan.Rate+plan.Reserved, min(plan.Layer, len(s.rates))-1
+	s.config.Size = s.config.Envelope + transport.Framing + unit.Bytes(len(room))
+	s.encoder.SetSpare(now, max(s.grant-s.rates[s.top], 0))
+}
+
+func (s *sender) push(now unit.Time, f *Frame) {
+	top, waiting := s.top, s.grant.TimeFor(s.line.Bytes())
+	switch {
+	case waiting > s.patience+time.Second:
+		top = -1
+	case s.gate.ladder && f.Rung > top && waiting > rungPatience:
+		top = -1
+	case !s.gate.ladder && waiting > s.patience:
+		top = 0
+	}
+	if !s.gate.admit(f, top) {
+		return
+	}
+	s.labelled = appendLabelled(s.labelled[:0], f, &s.sent)
+	be, pieces, class := binary.BigEndian, s.config.pieces(f), fec.Class(min(f.Layer, 1))
+	for i := range pieces {
+		s.piece = be.AppendUint16(be.AppendUint16(be.AppendUint32(s.piece[:0], s.number), uint16(i)), uint16(pieces))
+		s.piece = append(s.piece, s.labelled[i*len(s.labelled)/pieces:(i+1)*len(s.labelled)/pieces]...)
+		s.encoder.Add(now, class, s.piece)
+	}
+	s.sent.add(f, s.number)
+	s.number++
+}
+
+func (s *sender) deadline() unit.Time { return min(s.line.Since(), s.encoder.Deadline()) }
+
+func (s *sender) pop(now unit.Time, room []byte) int {
+	if now >= s.encoder.Deadline() {
+		s.encoder.Flush(now)
+	}
+	return s.line.PopInto(room)
+}
