@@ -3,6 +3,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,6 +53,7 @@ type sendFlow struct {
 	*endpoint.Outgoing
 	number int
 	size   unit.Bytes // as last logged
+	layer  int        // the last that it sent
 	meter  stats.SendMeter
 
 	saidFallback, saidGuarded bool
@@ -140,6 +142,7 @@ func (l *sendLoop) run(waiter *clock.Waiter) error {
 func (l *sendLoop) step(f *sendFlow, readable bool) (finished bool, err error) {
 	if f.Step(l.clock.Now(), readable); readable {
 		l.explain(f)
+		f.layer = cmp.Or(f.Stats().Layer, f.layer)
 	}
 	if size := f.Size; size != f.size {
 		f.size = size
@@ -181,6 +184,9 @@ func (l *sendLoop) sample(end unit.Time) {
 	var samples []stats.Sent
 	for _, f := range l.flows {
 		s := f.meter.Sample(end, f.Stats())
+		if s.Layer == 0 && s.Packets > 0 {
+			s.Layer = f.layer // it has closed since
+		}
 		if s.Flow = f.number; f.Connected() {
 			samples = append(samples, s)
 		}
