@@ -80,6 +80,7 @@ func TestFlowsShareALAN(t *testing.T) {
 
 func TestLayeredFlowOverIPv6(t *testing.T) {
 	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		t.Parallel()
 		serveRouter(t, line, "--rate 10mbit "+dataplane)
 		receiver := serve(t, line.Receiver.Node, "xcphost recv --one-off")
 		sender := send(t, line, ipv6, "--layers 1mbit,6mbit,20mbit -t 3").exits(0)

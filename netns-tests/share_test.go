@@ -84,6 +84,7 @@ func restart(t testing.TB, dataplane string, part float64) (seconds float64) {
 
 func TestFlowsAreFairSoonAfterARestart(t *testing.T) {
 	on(t, dataplanes, func(t *testing.T, _ *namespace.Line, dataplane string) {
+		t.Parallel()
 		within(t, "seconds until they are", restart(t, dataplane, 0.3), 0, 5)
 	})
 }
