@@ -40,6 +40,9 @@ func Connect(a, b *Node, aAddresses, bAddresses []netip.Prefix, mtu unit.Bytes) 
 			err = end.Node.Do(end.setUp)
 		}
 	}
+	if err == nil {
+		err = b.Do(far.awaitCarrier)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("joining %s to %s: %w", a.Name, b.Name, err)
 	}
@@ -78,6 +81,17 @@ func (i *Interface) setUp() (err error) {
 			}))
 	}
 	return err
+}
+
+// awaitCarrier is for the end that was set up first. Until the kernel has noticed
+// its peer, which it does in the background, it drops what is sent.
+func (i *Interface) awaitCarrier() error {
+	for end := time.Now().Add(5 * time.Second); time.Now().Before(end); time.Sleep(time.Millisecond) {
+		if link, err := netlink.LinkByName(i.Name); err != nil || link.Attrs().OperState == netlink.OperUp {
+			return err
+		}
+	}
+	return errors.New("the link did not come up")
 }
 
 func ipNet(p netip.Prefix) *net.IPNet {

@@ -49,6 +49,16 @@ func (p *programs) find() (err error) {
 	return err
 }
 
+// startCost returns the processor time that a program takes just to start, which on a
+// slow machine decides how long a testbed does.
+func (p *programs) startCost() time.Duration {
+	probe := exec.Command(p.routerPath, "--version")
+	if probe.Run() != nil {
+		return 0 // starting a router will say why
+	}
+	return probe.ProcessState.UserTime() + probe.ProcessState.SystemTime()
+}
+
 func findProgram(name string) (string, error) {
 	if self, err := os.Executable(); err == nil {
 		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), name)); err == nil {

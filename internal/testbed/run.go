@@ -20,6 +20,7 @@ const (
 	// far ahead that is set.
 	leadTime       = 500 * time.Millisecond
 	leadPerProgram = 25 * time.Millisecond
+	leadCosts      = 4 // or that many times what one takes to start
 	// tail lets the samples that end with the run be printed.
 	tail = 100 * time.Millisecond
 )
@@ -79,7 +80,8 @@ func Run(ctx context.Context, s *scenario.Scenario, captures []*capture.Writer, 
 
 func (r *run) start(ctx context.Context, captures []*capture.Writer) error {
 	s := r.scenario
-	epoch := time.Now().Add(leadTime + leadPerProgram*time.Duration(len(r.hops)+2*len(s.Flows)))
+	each := max(leadPerProgram, leadCosts*r.programs.startCost())
+	epoch := time.Now().Add(leadTime + each*time.Duration(len(r.hops)+2*len(s.Flows)))
 	r.clock = clock.New(epoch)
 	common := sampling(epoch, s.Sample)
 	if err := r.startNetwork(r.clock, captures, common, r.onPort); err != nil {
