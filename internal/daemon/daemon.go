@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"maps"
 	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -54,6 +55,11 @@ type running struct {
 
 // Run routes until ctx ends. If it cannot start on every interface, it does on none.
 func Run(ctx context.Context, config routerconf.Config, options Options) (err error) {
+	// The heap is nearly all packet buffers, which are never garbage. By default it
+	// could grow to twice their size.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20)
+	}
 	d := &daemon{Options: options, routers: map[string]*running{}, used: map[string]bool{}}
 	defer func() {
 		for dev := range d.used {
