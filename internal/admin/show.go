@@ -43,6 +43,9 @@ func Watch(ctx context.Context, out *os.File, dev string, asJSON bool) error {
 		if !asJSON && term.IsTerminal(int(out.Fd())) {
 			screen.WriteString(clearScreen)
 		}
+		if !asJSON {
+			screen.WriteString(time.Now().Format(time.DateTime) + "\n")
+		}
 		_, failure := Show(&screen, dev, asJSON)
 		if _, err := out.WriteString(screen.String()); err != nil {
 			return err

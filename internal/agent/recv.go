@@ -64,7 +64,7 @@ func (f *recvFlow) takeStats() transport.FlowStats {
 func Recv(ctx context.Context, config RecvConfig) (err error) {
 	l := &recvLoop{RecvConfig: config, clock: clock.New(config.Epoch), ticker: stats.NewTicker(0, 0)}
 	if l.in, err = endpoint.Listen(config.Listen, l); errors.Is(err, unix.EADDRINUSE) {
-		return fmt.Errorf("UDP port %d is in use: stop the other receiver, or choose another port with --listen", config.Listen.Port)
+		return fmt.Errorf("UDP port %d is in use: stop the receiver or tunnel that has it, or choose another port with --listen", config.Listen.Port)
 	} else if err != nil {
 		return err
 	}

@@ -120,6 +120,7 @@ func (l *sendLoop) run(waiter *clock.Waiter) error {
 			if waiter.Readable(len(l.flows) + i) {
 				l.readRTP(now, p)
 			}
+			l.missRTP(now, p)
 		}
 		deadline := l.ticker.Deadline()
 		running = false

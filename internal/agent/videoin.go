@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/rplxcp/xcp/internal/gateway"
 	"github.com/rplxcp/xcp/internal/transport"
@@ -23,9 +24,9 @@ type Video struct {
 
 // An rtpPort is where one live stream comes in.
 type rtpPort struct {
-	socket *udpio.Socket
-	reader gateway.Reader
-	warned bool
+	socket        *udpio.Socket
+	reader        gateway.Reader
+	heard, warned bool
 }
 
 // addVideo gives a flow its source and control, if it has video.
@@ -49,9 +50,19 @@ func (l *sendLoop) addVideo(sender *transport.SenderConfig) error {
 	return nil
 }
 
+// missRTP says, once, that a port has had nothing.
+func (l *sendLoop) missRTP(now unit.Time, p *rtpPort) {
+	const patience = 5 * time.Second
+	if !p.heard && now.Sub(l.Timetable.Start) >= patience {
+		p.heard = true
+		l.Out.Do(func() { l.Log.Warn("no RTP has come yet", "address", p.socket.Local()) })
+	}
+}
+
 func (l *sendLoop) readRTP(now unit.Time, p *rtpPort) {
 	const sure = 10
 	for _, d := range p.socket.Read() {
+		p.heard = true
 		p.reader.Take(now, d.Data)
 	}
 	if p.reader.Ignored >= sure && !p.warned {

@@ -83,7 +83,7 @@ func Run(ctx context.Context, config Config) (err error) {
 		return err
 	}
 	defer waiter.Close()
-	l.Log.Info("tunnel is set up", "dev", l.device.Name, "mtu", l.mtu, "port", l.socket.Local().Port())
+	l.Log.Info("the device is set up, and waits for the other end", "dev", l.device.Name, "mtu", l.mtu, "port", l.socket.Local().Port())
 	return l.run(waiter)
 }
 

@@ -21,7 +21,7 @@ type Player struct {
 // NewPlayer returns a player of the clip once, or with loop for ever.
 func NewPlayer(clip *Clip, config Config, loop bool) *Player {
 	p := &Player{clip: clip, loop: loop}
-	p.init(config, clip.ladder, filePatience, clip.Rates(config.Packing))
+	p.init(config, clip.ladder, false, clip.Rates(config.Packing))
 	return p
 }
 

@@ -33,13 +33,13 @@ type Relay struct {
 // NewRelay returns a relay of one stream's temporal layers, or of a ladder.
 func NewRelay(ladder bool, config Config) *Relay {
 	r := new(Relay)
-	r.init(config, ladder, livePatience, []unit.Rate{min(firstRate, config.MaxRate)})
+	r.init(config, ladder, true, []unit.Rate{min(firstRate, config.MaxRate)})
 	return r
 }
 
 // Push takes a frame. Those of all rungs must share a clock.
 func (r *Relay) Push(now unit.Time, f Frame) {
-	r.measure(now, &f)
+	r.measure(&f)
 	// The key frame that a rung takes over with may show the picture just sent.
 	shift, before := r.shift, r.number
 	if f.Rung != r.gate.rung && r.number > 0 {
@@ -56,8 +56,11 @@ func (r *Relay) Push(now unit.Time, f Frame) {
 // Lose says that a rung has missed a frame, so that it must wait for a key frame.
 func (r *Relay) Lose(rung int) { r.gate.lose(rung) }
 
-func (r *Relay) measure(now unit.Time, f *Frame) {
-	if now.Sub(r.slotEnd) > meterSlots*meterSlot || r.levels == 0 {
+// measure goes by the frames' own time, so that an encoder which stalls and then
+// catches up is not taken for a slow one.
+func (r *Relay) measure(f *Frame) {
+	now := unit.Time(f.Timebase.Duration(f.PTS))
+	if now.Sub(r.slotEnd).Abs() > meterSlots*meterSlot || r.levels == 0 {
 		r.slots, r.filled, r.slotEnd = [meterSlots][MaxRungs]unit.Bytes{}, 0, now.Add(meterSlot)
 	}
 	for ; now >= r.slotEnd; r.slotEnd = r.slotEnd.Add(meterSlot) {

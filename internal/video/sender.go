@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	// parityRoom is the most that a flow with FEC asks for, over its top layer.
-	parityRoom = 1.5
+	// extraRoom is the most that a flow asks for over its top layer, if it has parity
+	// to send, or is live and so has bursts that could not be measured beforehand.
+	extraRoom = 1.5
 
 	// If the frames that wait would take longer than this, only the base layer is
 	// sent. A second more, and none is until a key frame.
@@ -34,10 +35,10 @@ type Config struct {
 
 // A sender turns frames into a flow's payloads.
 type sender struct {
-	config   Config
-	patience time.Duration
-	control  *xcp.RPL
-	rates    []unit.Rate
+	config  Config
+	live    bool
+	control *xcp.RPL
+	rates   []unit.Rate
 
 	grant unit.Rate
 	top   int // the highest layer granted, from zero
@@ -50,8 +51,8 @@ type sender struct {
 	line            pool.Line
 }
 
-func (s *sender) init(config Config, ladder bool, patience time.Duration, rates []unit.Rate) {
-	*s = sender{config: config, patience: patience, gate: gate{ladder: ladder}, grant: rates[0], control: xcp.NewRPL(rates)}
+func (s *sender) init(config Config, ladder, live bool, rates []unit.Rate) {
+	*s = sender{config: config, live: live, gate: gate{ladder: ladder}, grant: rates[0], control: xcp.NewRPL(rates)}
 	s.encoder = fec.Encoder{Protect: config.FEC, Envelope: config.Envelope + transport.Framing, Send: s.line.Push}
 	s.setRates(rates)
 }
@@ -60,9 +61,9 @@ func (s *sender) setRates(rates []unit.Rate) {
 	within, _ := slices.BinarySearch(rates, s.config.MaxRate+unit.Bit)
 	s.rates = rates[:max(within, 1)]
 	asked, highest := slices.Clone(s.rates), s.rates[len(s.rates)-1]
-	// To the control, room for parity is one more layer.
-	if s.config.FEC && highest < s.config.MaxRate {
-		asked = append(asked, min(parityRoom*highest, s.config.MaxRate))
+	// To the control, that room is one more layer.
+	if (s.config.FEC || s.live) && highest < s.config.MaxRate {
+		asked = append(asked, min(extraRoom*highest, s.config.MaxRate))
 	}
 	s.control.SetLayers(asked)
 	s.top = min(s.top, len(s.rates)-1)
@@ -86,13 +87,16 @@ func (s *sender) follow(now unit.Time, plan *cc.Plan, room []byte) {
 }
 
 func (s *sender) push(now unit.Time, f *Frame) {
-	top, waiting := s.top, s.grant.TimeFor(s.line.Bytes())
+	top, waiting, patience := s.top, s.grant.TimeFor(s.line.Bytes()), filePatience
+	if s.live {
+		patience = livePatience
+	}
 	switch {
-	case waiting > s.patience+time.Second:
+	case waiting > patience+time.Second:
 		top = -1
 	case s.gate.ladder && f.Rung > top && waiting > rungPatience:
 		top = -1
-	case !s.gate.ladder && waiting > s.patience:
+	case !s.gate.ladder && waiting > patience:
 		top = 0
 	}
 	if !s.gate.admit(f, top) {

@@ -179,6 +179,9 @@ func TestRelayMeasuresItsLadderAndKeepsTimeRising(t *testing.T) {
 	a := NewAssembler(func(f Frame) { got = append(got, f) })
 	for i := range frames {
 		now := unit.Time(i) * unit.Time(time.Second) / 30
+		if i > 45 {
+			now = now.Add(time.Second) // the encoder has stalled
+		}
 		for rung := range streams {
 			f := streams[rung][i]
 			f.Rung = rung
@@ -195,7 +198,8 @@ func TestRelayMeasuresItsLadderAndKeepsTimeRising(t *testing.T) {
 		t.Errorf("the upper rung was measured as %g of its rate", part)
 	}
 	for i, f := range frames {
-		relay.Push(unit.Time(60+i)*unit.Time(time.Second)/30, f)
+		f.PTS += 60
+		relay.Push(unit.Time(90+i)*unit.Time(time.Second)/30, f)
 	}
 	if relay.Layer() != 1 {
 		t.Error("it stayed on a rung that had stopped")
