@@ -7,8 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rplxcp/xcp/internal/bench"
 	"github.com/rplxcp/xcp/internal/namespace"
 	"github.com/rplxcp/xcp/internal/stats"
+	"github.com/rplxcp/xcp/unit"
 )
 
 // contest runs XCP flows beside iperf3 through 30 Mbit/s, and returns the router's
@@ -43,6 +45,18 @@ func TestXCPAndCUBICShareTheLink(t *testing.T) {
 func TestXCPKeepsItsShareAgainstAFlood(t *testing.T) {
 	on(t, dataplanes, func(t *testing.T, _ *namespace.Line, dataplane string) {
 		within(t, "XCP's part", float64(contest(t, dataplane, 3, flood, 3).XCPRate)/30e6, 0.6, 0.8)
+	})
+}
+
+// XCP's queue never empties here, and holds 300 ms.
+func TestALonePacketPassesXCPsQueue(t *testing.T) {
+	on(t, dataplanes, func(t *testing.T, line *namespace.Line, dataplane string) {
+		serveRouter(t, line, "--rate 16mbit --limit 600p "+dataplane)
+		stop, err := bench.Flood(line, bench.Load{Size: 1000, Rate: 32 * unit.Mbit})
+		check(t, err)
+		time.Sleep(400 * time.Millisecond)
+		within(t, "an echo's median ms", median(ping(t, line, 30)), 0, 3)
+		check(t, stop())
 	})
 }
 

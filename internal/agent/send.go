@@ -185,7 +185,7 @@ func (l *sendLoop) sample(end unit.Time) {
 	var samples []stats.Sent
 	for _, f := range l.flows {
 		s := f.meter.Sample(end, f.Stats())
-		if s.Layer == 0 && s.Packets > 0 {
+		if s.Layer == 0 {
 			s.Layer = f.layer // it has closed since
 		}
 		if s.Flow = f.number; f.Connected() {

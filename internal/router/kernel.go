@@ -148,8 +148,8 @@ func (v *supervisor) publish() error {
 	if c == nil {
 		return nil
 	}
-	if state := c.State(); v.split {
-		if err := v.shaper.SetGuarantee(unit.Rate(state.Guarantee) * state.Capacity); err != nil {
+	if v.split {
+		if err := v.shaper.SetGuarantee(c.State().Guarantee); err != nil {
 			return err
 		}
 	}
