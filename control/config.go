@@ -14,23 +14,27 @@ const (
 	defaultBeta  = 0.226
 )
 
-// Config holds an XCP controller's parameters. Only Tag is required.
+// Config holds a controller's parameters. Only Tag is required.
 type Config struct {
 	// Tag names this interface in the Limiter field. It must not be zero.
 	Tag header.Tag
 
-	// Alpha and Beta are the gains on spare capacity and on the queue. They
+	// Alpha and Beta are XCP's gains on spare capacity and on the queue. They
 	// default to 0.4 and 0.226. Eq. 2 ties them together, so if one is zero it
 	// follows from the other.
 	Alpha, Beta float64
 
-	// QueueMin drains the persistent queue Q_min, as the original XCP does,
+	// QueueMin makes XCP drain the persistent queue Q_min, as the original does,
 	// rather than the queue at the interval's end, Q_end.
 	QueueMin bool
 
 	// Split says that packets without a header wait in a queue of their own. The
-	// controller then steers XCP to a share of the link; see [XCP.Beside].
+	// controller then steers XCP to a share of the link; see [Controller.Beside].
 	Split bool
+
+	// Pooling makes MaxMin lend what layered flows have reserved and cannot send, so
+	// that some of them get one more layer.
+	Pooling bool
 }
 
 // resolve fills in the defaults, and holds the gains to eq. 2:

@@ -9,7 +9,7 @@ const (
 	// headroom is how far the scheduler's guarantee lies above the rate that the
 	// flows are steered to. A queue served at just its input would never empty.
 	headroom = 0.2
-	// guaranteeFall is the part of the way that the guarantee falls each interval,
+	// guaranteeFall is the part of the way that the guarantee falls each RTT,
 	// since flows take some RTTs to slow down.
 	guaranteeFall = 0.25
 )
@@ -20,13 +20,10 @@ type Neighbour struct {
 	Queued unit.Bytes
 }
 
-// Beside tells a controller whose Config has Split about the other queue. Call it
-// before each Update.
-func (c *XCP) Beside(n Neighbour) { c.state.Neighbour = n }
-
 // share divides the link by the count of flows, and lets XCP have more if the other
 // class, which arrives at the rate given, neither sends it nor has a queue to fill it.
-func (s *State) share(other unit.Rate) {
+// rounds is the RTTs since the last call.
+func (s *State) share(other unit.Rate, rounds float64) {
 	flows := max(s.Flows, 1)
 	fair := min(max(flows/(flows+s.Neighbour.Flows), leastShare), 1-leastShare)
 	left := s.Capacity - other - s.Neighbour.Queued.Per(s.Interval)
@@ -35,6 +32,6 @@ func (s *State) share(other unit.Rate) {
 	if s.Capacity > 0 {
 		part := float64(s.Available / s.Capacity)
 		goal := min(part+headroom*min(part, 1-part), 1-leastShare/2)
-		s.Guarantee = max(goal, s.Guarantee-guaranteeFall*(s.Guarantee-goal))
+		s.Guarantee = max(goal, s.Guarantee-rounds*guaranteeFall*(s.Guarantee-goal))
 	}
 }

@@ -25,7 +25,7 @@ func TestShareOfTheLink(t *testing.T) {
 	} {
 		d := newDriver(t, Config{Split: true})
 		for range 60 {
-			d.Arrive(c.other, nil)
+			d.Arrive(c.other, nil, 0)
 			d.Beside(c.neighbour)
 			d.interval(0, c.flows...)
 		}

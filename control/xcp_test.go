@@ -44,7 +44,7 @@ func newDriver(t testing.TB, config Config) driver {
 func (d driver) interval(queued unit.Bytes, flows ...flow) {
 	for _, f := range flows {
 		for range f.packets {
-			d.Arrive(1000, f.header())
+			d.Arrive(1000, f.header(), 0)
 		}
 	}
 	d.Update(d.Deadline(), capacity, queued)
@@ -54,7 +54,7 @@ func (d driver) interval(queued unit.Bytes, flows ...flow) {
 func (d driver) feedback(f flow) (first, sum unit.Rate) {
 	for i := range f.packets {
 		h := f.header()
-		d.Depart(1000, h)
+		d.Depart(1000, h, 0)
 		if sum += h.Delta; i == 0 {
 			first = h.Delta
 		}
@@ -115,15 +115,15 @@ func TestSlowFlowIsServedAfterAnEmptyInterval(t *testing.T) {
 	d := newDriver(t, Config{})
 	d.interval(0)
 	h := &header.Header{Format: header.Extended, X: 2 * time.Second, RTT: 2 * time.Second, Delta: 1e9}
-	d.Depart(1000, h)
+	d.Depart(1000, h, 0)
 	near(t, "feedback", h.Delta, 0.4*capacity, 0.01)
 }
 
 func TestOnlyXCPTrafficIsSlowed(t *testing.T) {
 	f := flow{100, 0, rtt}
 	d := newDriver(t, Config{})
-	d.Arrive(100_000, nil)
-	d.Arrive(50_000, &header.Header{Format: header.Minimal, X: time.Second, RTT: time.Second})
+	d.Arrive(100_000, nil, 0)
+	d.Arrive(50_000, &header.Header{Format: header.Minimal, X: time.Second, RTT: time.Second}, 0)
 	d.interval(0, f)
 	_, sum := d.feedback(f)
 	near(t, "φ", d.State().Aggregate, -200_000, 0.01)
@@ -143,7 +143,7 @@ func TestDeltaIsOnlyLowered(t *testing.T) {
 		{header.Minimal, 1e9, 0, 0, false},
 	} {
 		h := header.Header{Format: c.format, X: time.Millisecond, RTT: rtt, Delta: c.delta, Limiter: c.limiter}
-		newDriver(t, Config{}).Depart(1000, &h)
+		newDriver(t, Config{}).Depart(1000, &h, 0)
 		if h.Delta > c.delta || h.Delta < c.delta != c.lowered || h.Limiter != c.wantSigned {
 			t.Errorf("%+v became %+v", c, h)
 		}
@@ -196,8 +196,8 @@ func TestRecoversFromAnyHeaders(t *testing.T) {
 					Format: header.Extended, Delta: asked, Reserved: unit.Bytes(extreme.Draw(t, "reserved")),
 					X: 4 * time.Duration(extreme.Draw(t, "x")), RTT: 4 * time.Duration(extreme.Draw(t, "rtt")),
 				}
-				d.Arrive(60, &h)
-				if d.Depart(60, &h); !(h.Delta <= asked) || math.IsInf(float64(h.Delta), 0) {
+				d.Arrive(60, &h, 0)
+				if d.Depart(60, &h, 0); !(h.Delta <= asked) || math.IsInf(float64(h.Delta), 0) {
 					t.Fatalf("Delta %v became %v", asked, h.Delta)
 				}
 			}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rplxcp/xcp/control"
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/flowid"
 	"github.com/rplxcp/xcp/queue"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -23,14 +24,18 @@ const maxCatchUp = 50 * time.Millisecond
 // Config says what a Port is made of.
 type Config struct {
 	Link       queue.Link
-	Queue      queue.Queue  // a *queue.Classes goes with a controller that has Split
-	Controller *control.XCP // nil for a port that gives no feedback
-	Overhead   unit.Bytes   // the link's framing, added to each packet's length
-	UDPPort    uint16       // of datagrams that carry a header; zero is header.DefaultPort
+	Queue      queue.Queue        // a *queue.Classes goes with a controller that has Split
+	Controller control.Controller // nil for a port that gives no feedback
+	Overhead   unit.Bytes         // the link's framing, added to each packet's length
+	UDPPort    uint16             // of datagrams that carry a header; zero is header.DefaultPort
 
 	// Trusted says whose headers count, by source address. Others' packets are
 	// treated as having none. nil trusts everyone.
 	Trusted func(source netip.Addr) bool
+	// Policer, if not nil, moves flows that cheat to the other queue of a *queue.Classes.
+	Policer *control.Policer
+	// Seed keys the hash that tells flows apart. It should be secret.
+	Seed uint64
 }
 
 // A Port is one outgoing interface. Every packet given to Arrive comes back
@@ -39,6 +44,9 @@ type Port struct {
 	config  Config
 	classes *queue.Classes // nil for a single queue
 	updated unit.Time      // when the controller's interval began
+	hashes  bool           // the controller has a use for packets' flows
+	header  header.Header  // of the packet in hand; one on the stack would escape
+	demoted demotions
 
 	sending *queue.Packet // dequeued, and held by the link
 	release unit.Time     // until then
@@ -51,7 +59,8 @@ func NewPort(now unit.Time, config Config) *Port {
 		config.UDPPort = header.DefaultPort
 	}
 	classes, _ := config.Queue.(*queue.Classes)
-	return &Port{config: config, classes: classes, updated: now}
+	_, hashes := config.Controller.(*control.MaxMin)
+	return &Port{config: config, classes: classes, updated: now, hashes: hashes}
 }
 
 // Arrive takes a packet whose Data and Arrival are set.
@@ -63,14 +72,28 @@ func (p *Port) Arrive(now unit.Time, packet *queue.Packet) {
 		packet.Reason = header.Untrusted
 	}
 	if c := p.config.Controller; c != nil {
-		if packet.Reason == header.Found {
-			h := packet.Location.Read(packet.Data)
-			c.Arrive(packet.Size, &h)
-		} else {
-			c.Arrive(packet.Size, nil)
-		}
+		h := p.admit(now, packet)
+		c.Arrive(packet.Size, h, control.Flow(packet.Flow))
 	}
 	p.config.Queue.Enqueue(now, packet, &p.dropped)
+}
+
+// admit returns a packet's header, or nil if it has none that counts.
+func (p *Port) admit(now unit.Time, packet *queue.Packet) *header.Header {
+	if packet.Reason != header.Found {
+		return nil
+	}
+	if p.header = packet.Location.Read(packet.Data); p.hashes {
+		packet.Flow = flowid.Hash(packet.Data, p.config.Seed)
+	}
+	if policer := p.config.Policer; policer != nil {
+		if offence := policer.Judge(now, packet.Size, &p.header, control.Flow(packet.Flow)); offence != control.Innocent {
+			packet.Reason = header.Demoted
+			p.demoted.note(now, packet, offence)
+			return nil
+		}
+	}
+	return &p.header
 }
 
 // source returns the address of a packet in which a header was found.
@@ -110,9 +133,9 @@ func (p *Port) depart(now unit.Time, packet *queue.Packet) {
 	}
 	c.Queue(now, p.queuedForXCP())
 	if packet.Reason == header.Found {
-		h := packet.Location.Read(packet.Data)
-		c.Depart(packet.Size, &h)
-		packet.Changed = packet.Location.Rewrite(packet.Data, &h) || packet.Changed
+		p.header = packet.Location.Read(packet.Data)
+		c.Depart(packet.Size, &p.header, control.Flow(packet.Flow))
+		packet.Changed = packet.Location.Rewrite(packet.Data, &p.header) || packet.Changed
 	}
 }
 

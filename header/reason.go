@@ -14,6 +14,7 @@ const (
 	BadFormat         // none of the three formats
 	BadLength         // the Length field is too small for the format
 	Untrusted         // sound, but from a source that a router was told not to believe
+	Demoted           // sound, but of a flow that a router has caught cheating
 )
 
 var reasonNames = [...]string{
@@ -26,6 +27,7 @@ var reasonNames = [...]string{
 	BadFormat:  "bad_format",
 	BadLength:  "bad_length",
 	Untrusted:  "untrusted",
+	Demoted:    "demoted",
 }
 
 // String returns the name that r has in statistics.

@@ -16,9 +16,9 @@ import (
 
 func TestBenchMeasuresEveryContenderAndNoDataplaneAllocates(t *testing.T) {
 	needRealRoot(t)
-	run := start(t, newLine(t).Sender.Node, "xcprouter bench --size 1000 --repeats 1 --time 300ms --json").exits(0)
+	run := start(t, newLine(t).Sender.Node, "xcprouter bench --size 1000 --repeats 1 --time 200ms --json").exits(0)
 	rows := lines[bench.Row](run, "forwarding")
-	if len(rows) != len(bench.Contenders) || len(lines[bench.ControllerRow](run, "controller")) != 2 {
+	if len(rows) != len(bench.Contenders) || len(lines[bench.ControllerRow](run, "controller")) != 4 {
 		t.Fatalf("got %s", &run.stdout)
 	}
 	for _, row := range rows {

@@ -222,7 +222,9 @@ func TestEBPFAsAClsactFilter(t *testing.T) {
 			check(t, err)
 			program, err = bpf.AttachFilter(dev, bpf.Config{LinkHeader: dev.Header, UDPPort: 9270, Tag: tag})
 			check(t, err)
-			return program.Publish(control.Terms{})
+			closed, err := control.NewXCP(0, 0, control.Config{Tag: tag})
+			check(t, err)
+			return program.Publish(closed)
 		}))
 		if h, _, _ := header.Parse(p.cross(greedy(header.Extended))); h.Limiter != tag || h.Delta != 0 {
 			t.Errorf("got %+v", h)

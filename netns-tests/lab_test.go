@@ -18,13 +18,13 @@ import (
 
 // A shell runs commands as a user would, in a folder of its own.
 type shell struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 	bin string
 	as  *syscall.SysProcAttr
 }
 
-func newShell(t *testing.T, scenario string) *shell {
+func newShell(t testing.TB, scenario string) *shell {
 	sh := &shell{t: t, dir: t.TempDir(), bin: bin}
 	check(t, os.WriteFile(filepath.Join(sh.dir, "s.yaml"), []byte(scenario), 0o600))
 	return sh

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"github.com/rplxcp/xcp/internal/census"
+	"github.com/rplxcp/xcp/internal/flowid"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -38,7 +39,7 @@ type bucket struct {
 }
 
 func (q *fqCoDel) Enqueue(_ unit.Time, p *Packet, dropped *List) {
-	hash, before := flowHash(p.Data, q.seed), q.bytes
+	hash, before := flowid.Hash(p.Data, q.seed), q.bytes
 	b := &q.buckets[hash%fqBuckets]
 	b.list.Push(p)
 	q.packets++

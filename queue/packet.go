@@ -17,6 +17,7 @@ type Packet struct {
 	Size     unit.Bytes      // on the link: len(Data) and the framing
 	Reason   header.Reason   // whether it has a congestion header
 	Location header.Location // where, if so
+	Flow     uint64          // a hash of its addresses and ports, if the controller needs one
 	Changed  bool            // Data has been rewritten
 	Marked   bool            // with ECN's "congestion experienced", here
 	Drop     Drop            // why it must not be sent, if so

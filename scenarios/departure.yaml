@@ -2,8 +2,10 @@ name: departure
 description: Five of six flows stop at once, and the last takes up the link
 duration: 50s
 measure_from: 45s
+sweep:
+  queue: xcp
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: leaver
     cc: rate

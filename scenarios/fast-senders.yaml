@@ -2,11 +2,14 @@ name: fast-senders
 description: Senders faster than the bottleneck overshoot it as they start
 duration: 45s
 measure_from: 35s
+sweep:
+  queue: xcp
+  cc: rate
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: rate
-    cc: rate
+    cc: $cc
     from: r1
     to: r2
     rtt: 120ms

@@ -5,8 +5,9 @@ measure_from: 50s
 sweep:
   cc: [rate, rpl]
   feedback: [0rtt, 0.5rtt, 1rtt, 1.5rtt, 2rtt]
+  queue: xcp
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: flow
     cc: $cc

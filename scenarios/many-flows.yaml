@@ -4,8 +4,10 @@ duration: 60s
 measure_from: 45s
 sweep:
   flows: [6, 10, 20, 30, 40, 50, 60, 70, 80, 90]
+  queue: xcp
+  pooling: false
 links:
-  - {name: core, from: r1, to: r2, rate: 50mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 50mbit, delay: 20ms, queue: $queue, pooling: $pooling, classes: single, limit: 150p}
 flows:
   - name: video
     cc: rpl

@@ -2,8 +2,10 @@ name: parking-lot
 description: Long and short layered flows get equal shares of five links in a row (Hsiao and Hwang 2006, Fig. 14)
 duration: 80s
 measure_from: 60s
+sweep:
+  queue: xcp
 links:
-  - &link {name: link1, from: r1, to: r2, rate: 30mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - &link {name: link1, from: r1, to: r2, rate: 30mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
   - {<<: *link, name: link2, from: r2, to: r3}
   - {<<: *link, name: link3, from: r3, to: r4}
   - {<<: *link, name: link4, from: r4, to: r5}

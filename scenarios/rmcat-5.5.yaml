@@ -3,13 +3,15 @@ name: rmcat-5.5
 description: Five media flows with round trips from 20 to 300 ms
 duration: 300s
 measure_from: 100s
+sweep:
+  queue: xcp
 links:  # the queue holds 300 ms
   - name: core
     from: r1
     to: r2
     rate: 4mbit
     delay: 10ms
-    queue: xcp
+    queue: $queue
     limit: 150000b
 flows:
   - name: media

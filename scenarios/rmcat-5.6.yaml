@@ -3,13 +3,15 @@ name: rmcat-5.6
 description: A media flow meets a long TCP flow in one queue
 duration: 120s
 measure_from: 30s
+sweep:
+  queue: xcp
 links:  # the queue holds 300 ms
   - name: core
     from: r1
     to: r2
     rate: 2mbit
     delay: 50ms
-    queue: xcp
+    queue: $queue
     classes: single
     limit: 75000b
 flows:

@@ -4,8 +4,9 @@ duration: 180s
 measure_from: 140s
 sweep:
   step: [0ms, 80ms, 200ms, 400ms]
+  queue: xcp
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: video
     cc: rpl

@@ -4,8 +4,9 @@ duration: 80s
 measure_from: 40s
 sweep:
   size: [500, 1000, 1500]
+  queue: xcp
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: video
     cc: rpl

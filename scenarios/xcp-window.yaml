@@ -2,8 +2,10 @@ name: xcp-window
 description: Six window-based XCP flows fill a link and share it equally (Hsiao and Hwang 2006, Fig. 5)
 duration: 45s
 measure_from: 35s
+sweep:
+  queue: xcp
 links:
-  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: xcp, classes: single, limit: 150p}
+  - {name: core, from: r1, to: r2, rate: 16mbit, delay: 20ms, queue: $queue, classes: single, limit: 150p}
 flows:
   - name: window
     cc: window

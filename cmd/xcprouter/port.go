@@ -26,7 +26,7 @@ func interfaceFlags(i *routerconf.Interface) *pflag.FlagSet {
 	flags.Var(cli.Value(&port.Capacity, capacity(link.ParseSchedule), ""), "schedule", "or its rate in `STEPS`, such as 0s:1mbit,40s:2.5mbit")
 	flags.Var(cli.Value(&port.Capacity, capacity(link.ReadTrace), ""), "trace", "or its capacity from a mahimahi trace `FILE`")
 	flags.Var(cli.Value(&port.Overhead, notation.Overhead, ""), "overhead", "the link's framing: `BYTES` a packet, or ethernet")
-	flags.Var(cli.Value(&port.Discipline, link.ParseDiscipline, "xcp"), "queue", "the `KIND` of queue: xcp, droptail, red or fq_codel")
+	flags.Var(cli.Value(&port.Discipline, link.ParseDiscipline, "xcp"), "queue", "the `KIND` of queue: xcp, maxmin, droptail, red or fq_codel")
 	flags.Var(cli.Value(&port.Classes, link.ParseClasses, "split"), "classes", "`HOW` XCP and other traffic wait: split, in a queue each; or single")
 	flags.Var(cli.Value(&port.Limit, notation.Limit, ""), "limit", "each queue's `SIZE`, such as 150p or 200kb (default 100 ms, from 150p to 10000p)")
 	flags.Var(cli.Value(&port.Trust, trust, ""), "trust", "heed only headers from this source `PREFIX`; may be repeated (default all)")
@@ -36,6 +36,7 @@ func interfaceFlags(i *routerconf.Interface) *pflag.FlagSet {
 	flags.Var(cli.Value(&port.Alpha, link.ParseGain, ""), "alpha", "the `GAIN` on spare capacity, below 0.555 (default 0.4)")
 	flags.Var(cli.Value(&port.Beta, link.ParseGain, ""), "beta", "the `GAIN` on the queue, which must be alpha²·√2 (default 0.226)")
 	flags.Var(cli.Value(&port.Drain, link.ParseDrain, "qend"), "drain", "the `QUEUE` to drain: qend, all of it; or qmin, its persistent part")
+	flags.BoolVar(&port.Pooling, "pooling", false, "with maxmin, lend unused reservations so that some flows get one more layer")
 	return flags
 }
 
@@ -50,10 +51,7 @@ func given(flags *pflag.FlagSet, names ...string) (list []string) {
 }
 
 func checkInterface(flags *pflag.FlagSet, i *routerconf.Interface) error {
-	idle := given(flags, link.ControllerKeys...)
-	if i.Port.Classes == link.Split {
-		idle = append(idle, given(flags, "classes")...)
-	}
+	idle := given(flags, i.Port.IdleKeys()...)
 	switch capacities := len(given(flags, "rate", "schedule", "trace")); {
 	case i.Dev == "":
 		return cli.Usagef("run needs the outgoing interface, such as --dev eth1, or --config FILE")
@@ -61,7 +59,7 @@ func checkInterface(flags *pflag.FlagSet, i *routerconf.Interface) error {
 		return cli.Usagef("run needs the link's rate, such as --rate 100mbit")
 	case capacities > 1:
 		return cli.Usagef("give only one of --rate, --schedule and --trace")
-	case i.Port.Discipline != link.XCP && idle != nil:
+	case idle != nil:
 		return cli.Usagef("%s would have no effect with --queue %s", strings.Join(idle, ", "), i.Port.Discipline)
 	}
 	return cli.Usage(i.Port.Check())

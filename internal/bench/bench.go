@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -45,10 +46,11 @@ type Row struct {
 
 // A ControllerRow is the cost of a port alone.
 type ControllerRow struct {
-	Event  string  `json:"event"` // "controller"
-	Flows  int     `json:"flows"`
-	CPU    float64 `json:"cpu_ns"`
-	Spread float64 `json:"spread"`
+	Event  string          `json:"event"` // "controller"
+	Queue  link.Discipline `json:"queue"`
+	Flows  int             `json:"flows"`
+	CPU    float64         `json:"cpu_ns"`
+	Spread float64         `json:"spread"`
 }
 
 // Forwarding measures the contenders at one size. Plain kernel forwarding is always
@@ -102,11 +104,14 @@ func (row *Row) summarize(runs, kernel []Run) {
 
 // Controller measures a port alone, with one flow and with a million in turn.
 func Controller(repeats int) ([]ControllerRow, error) {
-	rows := []ControllerRow{{Event: "controller", Flows: 1}, {Event: "controller", Flows: ManyFlows}}
+	var rows []ControllerRow
+	for _, queue := range []link.Discipline{link.XCP, link.MaxMin} {
+		rows = append(rows, ControllerRow{Event: "controller", Queue: queue, Flows: 1}, ControllerRow{Event: "controller", Queue: queue, Flows: ManyFlows})
+	}
 	replays, times := make([]*Replay, len(rows)), make([][]float64, len(rows))
 	for i, row := range rows {
 		var err error
-		if replays[i], err = NewReplay(row.Flows); err != nil {
+		if replays[i], err = NewReplay(row.Queue, row.Flows); err != nil {
 			return nil, err
 		}
 		replays[i].time() // to warm up

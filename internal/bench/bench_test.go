@@ -19,7 +19,7 @@ func TestRowIsMediansAgainstTheKernel(t *testing.T) {
 }
 
 func TestReplayRewritesEveryFlowsPackets(t *testing.T) {
-	r, err := NewReplay(ManyFlows)
+	r, err := NewReplay("maxmin", ManyFlows)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -36,7 +36,7 @@ func TestReplayRewritesEveryFlowsPackets(t *testing.T) {
 func BenchmarkPort(b *testing.B) {
 	for _, flows := range []int{1, ManyFlows} {
 		b.Run(fmt.Sprint("flows=", flows), func(b *testing.B) {
-			r, err := NewReplay(flows)
+			r, err := NewReplay("xcp", flows)
 			if err != nil {
 				b.Fatal(err)
 			}

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"strings"
 
 	"github.com/rplxcp/xcp/internal/link"
 	"github.com/rplxcp/xcp/internal/namespace"
@@ -23,8 +24,15 @@ const (
 // EBPFSingle is eBPF with --classes single, which spares it the kernel's HTB.
 const EBPFSingle Contender = "ebpf-single"
 
+// maxMin after a dataplane's name stands for --queue maxmin.
+const maxMin = "-maxmin"
+
 // Contenders lists them all, each dataplane after what it is to be compared with.
-var Contenders = []Contender{Kernel, TBF, EBPFSingle, Contender(link.EBPF), Callback, Contender(link.NFQueue), Water, Contender(link.TUN)}
+var Contenders = []Contender{
+	Kernel, TBF, EBPFSingle, Contender(link.EBPF), Contender(link.EBPF + maxMin),
+	Callback, Contender(link.NFQueue), Contender(link.NFQueue + maxMin),
+	Water, Contender(link.TUN), Contender(link.TUN + maxMin),
+}
 
 // ParseContender reads a contender's name.
 func ParseContender(text string) (Contender, error) { return notation.Choice(text, Contenders...) }
@@ -44,13 +52,17 @@ func (c Contender) start(line *namespace.Line) (stop func() error, err error) {
 	case Water:
 		return startWater(line)
 	case EBPFSingle:
-		return startRouter(line, link.EBPF, link.Single)
+		return startRouter(line, link.Spec{Dataplane: link.EBPF, Discipline: link.XCP, Classes: link.Single})
 	}
-	return startRouter(line, link.Dataplane(c), link.Split)
+	if dataplane, ok := strings.CutSuffix(string(c), maxMin); ok {
+		return startRouter(line, link.Spec{Dataplane: link.Dataplane(dataplane), Discipline: link.MaxMin})
+	}
+	return startRouter(line, link.Spec{Dataplane: link.Dataplane(c), Discipline: link.XCP})
 }
 
-func startRouter(line *namespace.Line, dataplane link.Dataplane, classes link.Classes) (func() error, error) {
-	config := router.Config{Dev: line.Egress.Name, Port: link.Spec{Capacity: link.Steady(unreached), Discipline: link.XCP, Classes: classes, Dataplane: dataplane}}
+func startRouter(line *namespace.Line, port link.Spec) (func() error, error) {
+	port.Capacity = link.Steady(unreached)
+	config := router.Config{Dev: line.Egress.Name, Port: port}
 	ready, ended := make(chan struct{}), make(chan struct{})
 	stop := background(func(ctx context.Context) error {
 		defer close(ended)

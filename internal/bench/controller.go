@@ -28,8 +28,8 @@ type Replay struct {
 
 // NewReplay deals the packets out to flows in turn. Each flow has its own address
 // and RTT, and together they nearly fill the link.
-func NewReplay(flows int) (*Replay, error) {
-	spec := link.Spec{Capacity: link.Steady(unit.Gbit), Discipline: link.XCP}
+func NewReplay(discipline link.Discipline, flows int) (*Replay, error) {
+	spec := link.Spec{Capacity: link.Steady(unit.Gbit), Discipline: discipline}
 	config, err := spec.Build(0, 1)
 	if err != nil {
 		return nil, err

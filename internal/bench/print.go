@@ -46,5 +46,5 @@ func (row Row) String() string {
 }
 
 func (row ControllerRow) String() string {
-	return fmt.Sprintf("flows %-9d %.1f ns a packet, spread %.0f%%", row.Flows, row.CPU, 100*row.Spread)
+	return fmt.Sprintf("%-7s flows %-9d %.1f ns a packet, spread %.0f%%", row.Queue, row.Flows, row.CPU, 100*row.Spread)
 }

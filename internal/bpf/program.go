@@ -10,34 +10,22 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/rlimit"
 	"golang.org/x/sys/unix"
 
-	"github.com/rplxcp/xcp/control"
 	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/census"
 	"github.com/rplxcp/xcp/unit"
 )
-
-// As in xcp.c.
-const (
-	coefficientBits = 40
-	rateBits        = 16
-	rttShift        = 12
-)
-
-// validity is how long a program that has outlived its router goes on giving
-// feedback. It is longer than any interval.
-const validity = 5 * time.Second
 
 // Config is what is fixed when a program is loaded.
 type Config struct {
 	LinkHeader, Overhead unit.Bytes
 	UDPPort              uint16
 	Tag                  header.Tag     // zero to count packets and give no feedback
+	MaxMin               bool           // the law is control.MaxMin, and not control.XCP
 	Trust                []netip.Prefix // none trusts all
 	Class                uint32         // the qdisc's class for packets with a header; zero for none
 
@@ -49,6 +37,7 @@ type Program struct {
 	objects xcpObjects
 	perCPU  []xcpTotals
 	last    xcpTotals
+	epoch   uint64 // of the last terms
 
 	bucketsPerCPU []xcpBuckets
 	lastBuckets   xcpBuckets
@@ -69,6 +58,7 @@ func Load(config Config) (*Program, error) {
 		spec.Variables["overhead"].Set(uint32(config.Overhead)),
 		spec.Variables["port"].Set(port),
 		spec.Variables["tag"].Set(uint16(config.Tag)),
+		spec.Variables["maxmin"].Set(config.MaxMin),
 		spec.Variables["expiring"].Set(config.expiring),
 		spec.Variables["choosy"].Set(len(config.Trust) > 0),
 		spec.Variables["xcp_class"].Set(config.Class),
@@ -91,63 +81,6 @@ func Load(config Config) (*Program, error) {
 		}
 	}
 	return p, nil
-}
-
-// Publish gives the program the terms of a new interval.
-func (p *Program) Publish(t control.Terms) error {
-	fixed := func(v float64, bits int) uint64 { return uint64(min(v*float64(uint64(1)<<bits)+0.5, 1<<62)) }
-	var now unix.Timespec
-	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
-		return err
-	}
-	return p.objects.TermsMap.Put(uint32(0), &xcpTerms{
-		GainPerNs:   fixed(float64(t.PerSecond)*1e-9, coefficientBits),
-		LossPerByte: fixed(float64(t.PerByte), coefficientBits),
-		BytesPerNs:  fixed(float64(t.Capacity)*1e-9, coefficientBits),
-		LossPerNs:   fixed(float64(t.PerByte*t.Capacity)*1e-9, coefficientBits),
-		Positive:    int64(fixed(float64(t.Positive), rateBits)),
-		Negative:    int64(fixed(float64(t.Negative), rateBits)),
-		Expires:     uint64(now.Nano() + int64(validity)),
-	})
-}
-
-// Arrivals is what the program has seen.
-type Arrivals struct {
-	control.Sums
-	Reasons [len(xcpTotals{}.Reasons)]int64 // packets, by header.Reason
-}
-
-// Take returns what has arrived since the last call.
-func (p *Program) Take() (Arrivals, error) {
-	if err := p.objects.TotalsMap.Lookup(uint32(0), p.perCPU); err != nil {
-		return Arrivals{}, fmt.Errorf("reading the eBPF program's sums: %w", err)
-	}
-	var now xcpTotals
-	for i := range p.perCPU {
-		cpu := &p.perCPU[i]
-		now.Other += cpu.Other
-		now.Minimal += cpu.Minimal
-		now.Xcp += cpu.Xcp
-		now.Reserved += cpu.Reserved
-		now.X += cpu.X
-		now.X_rtt += cpu.X_rtt
-		for reason, n := range cpu.Reasons {
-			now.Reasons[reason] += n
-		}
-	}
-	a := Arrivals{Sums: control.Sums{
-		Other:    unit.Bytes(now.Other - p.last.Other),
-		Minimal:  unit.Bytes(now.Minimal - p.last.Minimal),
-		XCP:      unit.Bytes(now.Xcp - p.last.Xcp),
-		Reserved: unit.Bytes(now.Reserved - p.last.Reserved),
-		X:        float64(now.X-p.last.X) * 1e-9,
-		XRTT:     float64(now.X_rtt-p.last.X_rtt) * (1 << rttShift) * 1e-18,
-	}}
-	for reason := range a.Reasons {
-		a.Reasons[reason] = int64(now.Reasons[reason] - p.last.Reasons[reason])
-	}
-	p.last = now
-	return a, nil
 }
 
 // TakeOthers adds to a census the packets without a header since the last call.

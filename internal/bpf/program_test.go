@@ -54,7 +54,7 @@ func inKernel(t rapid.TB, p *Program, packet []byte) []byte {
 }
 
 // inGo is what dataplane.Port does to a packet.
-func inGo(c *control.XCP, packet []byte, trust ...netip.Prefix) ([]byte, header.Reason) {
+func inGo(c control.Controller, packet []byte, trust ...netip.Prefix) ([]byte, header.Reason) {
 	packet = slices.Clone(packet)
 	size := unit.Bytes(len(packet)) + overhead
 	at, reason := header.Find(packet, header.DefaultPort)
@@ -68,12 +68,12 @@ func inGo(c *control.XCP, packet []byte, trust ...netip.Prefix) ([]byte, header.
 		}
 	}
 	if reason != header.Found {
-		c.Arrive(size, nil)
+		c.Arrive(size, nil, 0)
 		return packet, reason
 	}
 	h := at.Read(packet)
-	c.Arrive(size, &h)
-	c.Depart(size, &h)
+	c.Arrive(size, &h, 0)
+	c.Depart(size, &h, 0)
 	at.Rewrite(packet, &h)
 	return packet, reason
 }
@@ -97,17 +97,29 @@ func logUniform(t *rapid.T, least, most float64, name string) float64 {
 }
 
 // drawController returns one in the middle of any kind of interval.
-func drawController(t *rapid.T) *control.XCP {
+func drawController(t *rapid.T, maxMin bool) (c, twin control.Controller) {
 	capacity := unit.Rate(logUniform(t, 125, 12.5e9, "capacity"))
-	c, err := control.NewXCP(0, capacity, control.Config{Tag: tag})
+	x, rtt, part := 0.1*logUniform(t, 1e-3, 1e4, "flows"), logUniform(t, 1e-3, 3, "rtt"), logUniform(t, 0.01, 1, "limited")
+	load, queued := capacity.Over(time.Duration(logUniform(t, 1e6, 4e8, "load"))), capacity.Over(time.Duration(logUniform(t, 1, 1e8, "queue")))
+	build := func() control.Controller {
+		c := newController(t, maxMin, capacity, control.Config{Tag: tag})
+		c.Add(control.Sums{XCP: load, X: x, XRTT: x * rtt, Limited: control.Limited{Bytes: part * float64(load), X: part * x, XRTT: part * x * rtt}})
+		c.Update(c.Deadline(), capacity, queued)
+		return c
+	}
+	return build(), build()
+}
+
+func newController(t rapid.TB, maxMin bool, capacity unit.Rate, config control.Config) (c control.Controller) {
+	var err error
+	if maxMin {
+		c, err = control.NewMaxMin(0, capacity, config)
+	} else {
+		c, err = control.NewXCP(0, capacity, config)
+	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	x := 0.1 * logUniform(t, 1e-3, 1e4, "flows")
-	c.Add(control.Sums{
-		XCP: capacity.Over(time.Duration(logUniform(t, 1e6, 4e8, "load"))), X: x, XRTT: x * logUniform(t, 1e-3, 3, "rtt"),
-	})
-	c.Update(c.Deadline(), capacity, capacity.Over(time.Duration(logUniform(t, 1, 1e8, "queue"))))
 	return c
 }
 
@@ -117,6 +129,7 @@ func drawPacket(t *rapid.T) []byte {
 		X:      time.Duration(logUniform(t, 1, 17e9, "x")), RTT: time.Duration(logUniform(t, 1, 17e9, "rtt")),
 		Delta:    unit.Rate(logUniform(t, 0.1, 3e9, "delta") * rapid.SampledFrom([]float64{1, 1, -1}).Draw(t, "sign")),
 		Reserved: unit.Bytes(logUniform(t, 0.1, 5e9, "reserved")), Limiter: header.Tag(rapid.IntRange(0, 1).Draw(t, "limiter")),
+		Bottleneck: rapid.SampledFrom([]header.Tag{0, 1, 2, tag}).Draw(t, "bottleneck"),
 	}
 	payload := append(h.Append(nil), rapid.SliceOfN(rapid.Byte(), 0, 30).Draw(t, "tail")...)
 	v6 := rapid.Bool().Draw(t, "IPv6")
@@ -149,14 +162,18 @@ func drawPacket(t *rapid.T) []byte {
 }
 
 func TestKernelAndGoGiveTheSameBytes(t *testing.T) {
+	t.Run("xcp", func(t *testing.T) { testSameBytes(t, false) })
+	t.Run("maxmin", func(t *testing.T) { testSameBytes(t, true) })
+}
+
+func testSameBytes(t *testing.T, maxMin bool) {
 	trust := []netip.Prefix{netip.MustParsePrefix("10.0.0.0/31"), netip.MustParsePrefix("fd00::/8")}
-	p := load(t, Config{Tag: tag, Trust: trust, Class: 1})
+	p := load(t, Config{Tag: tag, Trust: trust, Class: 1, MaxMin: maxMin})
 	var seen [header.Untrusted + 1]int64
 	proptest.Check(t, func(t *rapid.T) {
 		for range 10 {
-			c := drawController(t)
-			twin := *c
-			if _, err := p.Take(); err != nil || p.Publish(c.Terms()) != nil {
+			c, twin := drawController(t, maxMin)
+			if _, err := p.Take(); err != nil || p.Publish(c) != nil {
 				t.Fatal("the maps failed")
 			}
 			var reasons [len(seen)]int64
@@ -178,7 +195,8 @@ func TestKernelAndGoGiveTheSameBytes(t *testing.T) {
 			c.Update(end, capacity, 0)
 			twin.Update(end, capacity, 0)
 			if got, want := twin.State(), c.State(); err != nil || arrivals.Reasons != reasons || math.Abs(float64(got.Input-want.Input)) > float64(slack) ||
-				math.Abs(got.Flows-want.Flows) > 1e-6 || (got.Interval-want.Interval).Abs() > 5*time.Microsecond {
+				math.Abs(float64(got.Level-want.Level)) > float64(4*slack+want.Level/50) ||
+				math.Abs(got.Flows-want.Flows) > 1e-6*max(want.Flows, 1) || (got.Interval-want.Interval).Abs() > 5*time.Microsecond {
 				t.Fatalf("%v\nkernel %v %+v\nGo     %v %+v", err, arrivals.Reasons, got, reasons, want)
 			}
 		}
@@ -188,12 +206,36 @@ func TestKernelAndGoGiveTheSameBytes(t *testing.T) {
 	}
 }
 
-func idle(t testing.TB, p *Program) *control.XCP {
-	c, err := control.NewXCP(0, unit.Gbit, control.Config{Tag: tag})
-	if err == nil {
-		err = p.Publish(c.Terms())
+// The kernel has a hash of its own, so a flow's lift can only be held to its range.
+func TestKernelPoolsAsGoDoes(t *testing.T) {
+	p, c := load(t, Config{Tag: tag, MaxMin: true}), newController(t, true, 10*unit.Mbit, control.Config{Tag: tag, Pooling: true})
+	h := header.Header{Format: header.Extended, X: time.Millisecond, RTT: 100 * time.Millisecond, Delta: 1e6, Reserved: 20}
+	for range 200 {
+		c.Add(control.Sums{XCP: 20_000, Reserved: 10_000, X: 0.25, XRTT: 0.025, Packets: 100, Fastest: 1e5, MostReserved: 5e4})
+		c.Update(c.Deadline(), 10*unit.Mbit, 0)
 	}
-	if err != nil {
+	if err := p.Publish(c); err != nil {
+		t.Fatal(err)
+	}
+	address, size := netip.MustParseAddr("10.0.0.1"), unit.Bytes(len(sample()))+overhead
+	least, most, deltas := h, h, map[unit.Rate]bool{}
+	c.Depart(size, &least, 0)
+	c.Depart(size, &most, math.MaxUint64)
+	for port := range uint16(20) {
+		packet := inKernel(t, p, ippacket.UDP(netip.AddrPortFrom(address, port+1), netip.AddrPortFrom(address, 9270), h.Append(nil)))
+		got, _, _ := header.Parse(packet[28:])
+		if deltas[got.Delta] = true; got.Delta < least.Delta-1 || got.Delta > most.Delta+1 {
+			t.Errorf("Delta is %v, and not from %v to %v", got.Delta, least.Delta, most.Delta)
+		}
+	}
+	if len(deltas) < 10 {
+		t.Errorf("20 flows have only %d levels", len(deltas))
+	}
+}
+
+func idle(t testing.TB, p *Program) control.Controller {
+	c := newController(t, false, unit.Gbit, control.Config{Tag: tag})
+	if err := p.Publish(c); err != nil {
 		t.Fatal(err)
 	}
 	return c

@@ -1,7 +1,7 @@
 //go:build ignore
 
 // The per-packet half of an XCP router, at tc egress. It follows header.Find and
-// control.XCP's Arrive and Depart step for step, in fixed point, and a property
+// the controllers' Arrive and Depart step for step, in fixed point, and a property
 // test holds the two to the same bytes.
 
 #include <linux/bpf.h>
@@ -23,6 +23,8 @@ enum { MAX_EXTENSIONS = 8, MAX_SEGMENTS = 128, MAX_TRUST = 1024, BUCKETS = 1024 
 enum { FOUND, ABSENT, FRAGMENT, BAD_IP, TRUNCATED, BAD_VERSION, BAD_FORMAT, BAD_LENGTH, UNTRUSTED, REASONS };
 
 #define MAX_RTT 3000000000ULL // nanoseconds
+#define MIN_RTT 10000000
+#define SECOND 1000000000ULL
 #define RATE_BITS 16          // the fraction bits of a rate in bytes/s
 #define RTT_SHIFT 12          // keeps the sum of X·RTT from overflowing
 #define INT32_LEAST (-2147483648LL)
@@ -32,6 +34,7 @@ volatile const __u32 link_header; // bytes before the IP header
 volatile const __u32 overhead;
 volatile const __u16 port;        // in network order
 volatile const __u16 tag;         // zero for a port that gives no feedback
+volatile const __u8 maxmin;       // the law is control.MaxMin, and not control.XCP
 volatile const __u8 expiring;     // the program may outlive its router
 volatile const __u8 choosy;       // only the sources in trust_map are believed
 volatile const __u32 xcp_class;   // of the qdisc, if XCP has a queue of its own
@@ -45,12 +48,19 @@ struct terms {
 	__s64 positive;     // what is left of P and N
 	__s64 negative;
 	__u64 expires;      // on the monotonic clock
+
+	// control.Offer, with its rates in bytes a nanosecond.
+	__u64 level, spread, equal, step;
+	__s64 room;
+	__u64 epoch; // counts the offers
 };
 
 // Running totals, which the controller takes differences of.
 struct totals {
 	__u64 other, minimal, xcp, reserved, x, x_rtt;
 	__u64 reasons[REASONS];
+	__u64 packets, limited, limited_x, limited_x_rtt, granted;
+	__u64 epoch, fastest, most_reserved; // the highest since that offer
 };
 
 struct {
@@ -159,6 +169,81 @@ static __always_inline __s64 feedback(struct terms *t, __s64 delta, __u32 size, 
 	return delta;
 }
 
+// A claim is what a packet says of its flow. Bytes have RATE_BITS of fraction.
+struct claim {
+	__s64 bytes, reserved, lift;
+	__u32 x, rtt; // the second is control's loopOf
+	__u8 later;
+};
+
+// offer is control.Offer's gap, times its gain, over the RTT.
+static __always_inline __s64 offer(struct terms *t, struct claim *c)
+{
+	__s64 due = scale(t->level, c->x) + c->lift;
+
+	if (c->later) {
+		__s64 equal = scale(t->equal, c->x) + c->lift, stride = c->bytes + ((__u64)c->bytes >> 3) + scale(t->step, c->x);
+
+		due = min(due, max(equal, stride));
+	}
+	// There is no signed division, and the product would overflow.
+	__u64 gap = due < c->bytes ? c->bytes - due : due - c->bytes, whole = gap / c->rtt;
+	__s64 rate = whole * (SECOND / 2) + (gap - whole * c->rtt) * (SECOND / 2) / c->rtt;
+
+	return due < c->bytes ? -rate : rate;
+}
+
+// count_claim is MaxMin's Arrive.
+static __always_inline void count_claim(struct terms *t, struct totals *sum, struct claim *c, int limited)
+{
+	__u64 rate = ((__u64)c->bytes >> RATE_BITS) * SECOND / c->x;
+
+	if (sum->epoch != t->epoch)
+		sum->epoch = t->epoch, sum->fastest = sum->most_reserved = 0;
+	sum->fastest = max(sum->fastest, rate);
+	if (c->reserved) {
+		rate = ((__u64)c->reserved >> RATE_BITS) * SECOND / c->x;
+		sum->most_reserved = max(sum->most_reserved, rate);
+	}
+	sum->packets++;
+	if (limited) {
+		sum->limited += c->bytes - c->lift;
+		sum->limited_x += c->x;
+		sum->limited_x_rtt += (__u64)c->x * (c->rtt >> RTT_SHIFT);
+	}
+}
+
+// steer is MaxMin's Arrive and Depart. It returns the packet's new Delta.
+static __always_inline __s64 steer(struct __sk_buff *skb, struct terms *t, struct totals *sum, __s64 delta, struct claim *c)
+{
+	__s64 feedback = 0, asked = delta * (1 << RATE_BITS), room = *(volatile __s64 *)&t->room;
+
+	if (c->reserved && t->spread) {
+		__s64 spread = scale(t->spread, c->x), hold = spread - ((__u64)c->reserved >> 2);
+
+		c->lift = ((__u64)spread >> 16) * (bpf_get_hash_recalc(skb) >> 16) + max(hold, 0);
+	}
+	if (c->x) {
+		feedback = offer(t, c);
+		count_claim(t, sum, c, asked > feedback && (!c->later || feedback < 0));
+	}
+	int drawn = !c->later || feedback < 0;
+	if (drawn && feedback > room && feedback > 0)
+		feedback = max(room, 0);
+
+	__s64 rounded = (feedback + (1 << (RATE_BITS - 1))) >> RATE_BITS;
+	if (rounded < delta)
+		delta = max(rounded, INT32_LEAST), asked = feedback;
+	if (drawn) {
+		__s64 least = min(feedback, 0), granted = max(asked, least);
+
+		if (granted)
+			__sync_fetch_and_add(&t->room, -granted);
+		sum->granted += ((granted + (1 << (RATE_BITS - 1))) >> RATE_BITS) * (c->rtt >> RTT_SHIFT);
+	}
+	return delta;
+}
+
 // rewrite stores Delta and Limiter. checksum is where UDP's is, or zero.
 static __always_inline void rewrite(struct __sk_buff *skb, __u32 at, __u32 checksum, struct header *h,
 				    __be32 delta, __be16 limiter)
@@ -253,16 +338,27 @@ __noinline int serve(struct __sk_buff *skb, __u32 at, __u32 room, __u32 size, __
 
 	__u32 rtt = nanoseconds(h.rtt), x = rtt ? nanoseconds(h.x) : 0;
 	__u32 reserved = format == EXTENDED ? bpf_ntohl(h.reserved) : 0;
-	__u64 most = scale(t->bytes_per_ns, x) >> RATE_BITS, counted = min(reserved, most);
+	__u64 most = scale(t->bytes_per_ns, x), exact = min((__u64)reserved << RATE_BITS, most), counted = exact >> RATE_BITS;
 
 	sum->xcp += size + counted;
 	sum->reserved += counted;
 	sum->x += x;
 	sum->x_rtt += (__u64)x * (rtt >> RTT_SHIFT);
 
-	__s64 asked = (__s32)bpf_ntohl(h.delta), delta = feedback(t, asked, size, x, reserved);
+	__s64 asked = (__s32)bpf_ntohl(h.delta), delta;
 	__be16 limiter = h.limiter;
 
+	if (maxmin) {
+		__u32 spacing = nanoseconds(h.x), loop = max(rtt, spacing);
+		struct claim c = {
+			.bytes = ((__u64)size << RATE_BITS) + exact, .reserved = exact, .x = x, .rtt = max(loop, MIN_RTT),
+			.later = format == EXTENDED && h.bottleneck && h.bottleneck != bpf_htons(tag) && h.bottleneck != limiter,
+		};
+
+		delta = steer(skb, t, sum, asked, &c);
+	} else {
+		delta = feedback(t, asked, size, x, reserved);
+	}
 	if (format == EXTENDED && (delta != asked || !limiter))
 		limiter = bpf_htons(tag);
 	if (delta != asked || limiter != h.limiter)

@@ -34,17 +34,31 @@ type xcpTerms struct {
 	Positive    int64
 	Negative    int64
 	Expires     uint64
+	Level       uint64
+	Spread      uint64
+	Equal       uint64
+	Step        uint64
+	Room        int64
+	Epoch       uint64
 }
 
 type xcpTotals struct {
-	_        structs.HostLayout
-	Other    uint64
-	Minimal  uint64
-	Xcp      uint64
-	Reserved uint64
-	X        uint64
-	X_rtt    uint64
-	Reasons  [9]uint64
+	_            structs.HostLayout
+	Other        uint64
+	Minimal      uint64
+	Xcp          uint64
+	Reserved     uint64
+	X            uint64
+	X_rtt        uint64
+	Reasons      [9]uint64
+	Packets      uint64
+	Limited      uint64
+	LimitedX     uint64
+	LimitedX_rtt uint64
+	Granted      uint64
+	Epoch        uint64
+	Fastest      uint64
+	MostReserved uint64
 }
 
 // Names of all BPF objects in the ELF.
@@ -59,6 +73,7 @@ const (
 	xcpVarChoosy     = "choosy"
 	xcpVarExpiring   = "expiring"
 	xcpVarLinkHeader = "link_header"
+	xcpVarMaxmin     = "maxmin"
 	xcpVarOverhead   = "overhead"
 	xcpVarPort       = "port"
 	xcpVarTag        = "tag"
@@ -127,6 +142,7 @@ type xcpVariableSpecs struct {
 	Choosy     *ebpf.VariableSpec `ebpf:"choosy"`
 	Expiring   *ebpf.VariableSpec `ebpf:"expiring"`
 	LinkHeader *ebpf.VariableSpec `ebpf:"link_header"`
+	Maxmin     *ebpf.VariableSpec `ebpf:"maxmin"`
 	Overhead   *ebpf.VariableSpec `ebpf:"overhead"`
 	Port       *ebpf.VariableSpec `ebpf:"port"`
 	Tag        *ebpf.VariableSpec `ebpf:"tag"`
@@ -175,6 +191,7 @@ type xcpVariables struct {
 	Choosy     *ebpf.Variable `ebpf:"choosy"`
 	Expiring   *ebpf.Variable `ebpf:"expiring"`
 	LinkHeader *ebpf.Variable `ebpf:"link_header"`
+	Maxmin     *ebpf.Variable `ebpf:"maxmin"`
 	Overhead   *ebpf.Variable `ebpf:"overhead"`
 	Port       *ebpf.Variable `ebpf:"port"`
 	Tag        *ebpf.Variable `ebpf:"tag"`

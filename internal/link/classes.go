@@ -15,4 +15,4 @@ const (
 func ParseClasses(text string) (Classes, error) { return notation.Choice(text, Split, Single) }
 
 // IsSplit reports whether the port has a queue for each class.
-func (s *Spec) IsSplit() bool { return s.Discipline == XCP && s.Classes != Single }
+func (s *Spec) IsSplit() bool { return s.Discipline.Controlled() && s.Classes != Single }

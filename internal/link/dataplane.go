@@ -30,8 +30,8 @@ func (s *Spec) checkDataplane() error {
 	}
 	const others = "use the nfqueue or tun dataplane"
 	switch _, traced := s.Capacity.(*Trace); {
-	case s.Discipline != XCP && s.Discipline != DropTail:
-		return fmt.Errorf("the ebpf dataplane has no queue %s, only xcp and droptail: %s", s.Discipline, others)
+	case !s.Discipline.Controlled() && s.Discipline != DropTail:
+		return fmt.Errorf("the ebpf dataplane has no queue %s, only xcp, maxmin and droptail: %s", s.Discipline, others)
 	case traced:
 		return errors.New("the ebpf dataplane cannot follow a trace: " + others)
 	case s.Drain == QueueMin:

@@ -6,7 +6,7 @@ import (
 )
 
 // Keys are those that describe a port, in a scenario and in a router's config.
-var Keys = []string{"rate", "schedule", "trace", "queue", "classes", "limit", "overhead", "alpha", "beta", "drain", "trust", "dataplane", "cores"}
+var Keys = []string{"rate", "schedule", "trace", "queue", "classes", "limit", "overhead", "alpha", "beta", "drain", "pooling", "trust", "dataplane", "cores"}
 
 // A TraceReader reads a trace whose path was written in the file namedIn.
 type TraceReader func(path, namedIn string) (*Trace, error)
@@ -21,11 +21,11 @@ func Read(m yamlfile.Mapping, readTrace TraceReader) Spec {
 	yamlfile.Set(m.Get("alpha"), &s.Alpha, ParseGain)
 	yamlfile.Set(m.Get("beta"), &s.Beta, ParseGain)
 	yamlfile.Set(m.Get("drain"), &s.Drain, ParseDrain)
+	yamlfile.Set(m.Get("pooling"), &s.Pooling, notation.Bool)
 	yamlfile.Set(m.Get("dataplane"), &s.Dataplane, ParseDataplane)
 	yamlfile.Set(m.Get("cores"), &s.Cores, ParseCores)
 	s.Trust = yamlfile.List(m.Get("trust"), ParseTrust)
-	m.OnlyIf(s.Discipline == XCP, "queue", ControllerKeys...)
-	m.OnlyIf(s.Discipline == XCP || s.Classes == Single, "queue", "classes")
+	m.OnlyIf(false, "queue", s.IdleKeys()...)
 	if m.Failed() {
 		return s
 	}
@@ -35,8 +35,21 @@ func Read(m yamlfile.Mapping, readTrace TraceReader) Spec {
 	return s
 }
 
-// ControllerKeys are the keys, and flags, that only a port with a controller takes.
-var ControllerKeys = []string{"alpha", "beta", "drain", "trust"}
+// IdleKeys returns the keys, and flags, that have no effect with the port's discipline.
+func (s *Spec) IdleKeys() (keys []string) {
+	if s.Discipline != XCP {
+		keys = append(keys, "alpha", "beta", "drain")
+	}
+	if s.Discipline != MaxMin {
+		keys = append(keys, "pooling")
+	}
+	if !s.Discipline.Controlled() {
+		if keys = append(keys, "trust"); s.Classes == Split {
+			keys = append(keys, "classes")
+		}
+	}
+	return keys
+}
 
 func readCapacity(m yamlfile.Mapping, readTrace TraceReader) Capacity {
 	rate, schedule, trace := m.Get("rate"), m.Get("schedule"), m.Get("trace")

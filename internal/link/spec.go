@@ -24,6 +24,7 @@ type Discipline string
 // The disciplines.
 const (
 	XCP      Discipline = "xcp"
+	MaxMin   Discipline = "maxmin"
 	DropTail Discipline = "droptail"
 	RED      Discipline = "red"
 	FQCoDel  Discipline = "fq_codel"
@@ -31,8 +32,11 @@ const (
 
 // ParseDiscipline reads a discipline's name.
 func ParseDiscipline(text string) (Discipline, error) {
-	return notation.Choice(text, XCP, DropTail, RED, FQCoDel)
+	return notation.Choice(text, XCP, MaxMin, DropTail, RED, FQCoDel)
 }
+
+// Controlled reports whether a port of this discipline gives feedback.
+func (d Discipline) Controlled() bool { return d == XCP || d == MaxMin }
 
 // A Drain says which queue the controller drains.
 type Drain string
@@ -82,6 +86,7 @@ type Spec struct {
 	Classes     Classes
 	Trust       []netip.Prefix // none trusts all
 	Drain       Drain
+	Pooling     bool
 }
 
 // DefaultLimit holds 100 ms of full-sized packets, within bounds.
@@ -123,17 +128,20 @@ func TagFor(seed uint64) header.Tag { return header.Tag(seed%0xffff + 1) }
 
 // Build makes the parts of a port. seed picks its tag and its random choices.
 func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
-	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: cmp.Or(s.UDPPort, header.DefaultPort)}
+	config := dataplane.Config{Link: s.Capacity.newLink(), Overhead: s.Overhead, UDPPort: cmp.Or(s.UDPPort, header.DefaultPort), Seed: seed}
 	var err error
 	if config.Trusted, err = s.trusted(); err != nil {
 		return config, err
 	}
 	switch limit := s.EffectiveLimit(); s.Discipline {
-	case XCP:
+	case XCP, MaxMin:
 		if config.Queue = queue.NewFIFO(limit); s.IsSplit() {
 			config.Queue = queue.NewClasses(limit, seed)
 		}
 		config.Controller, err = s.newController(now, seed)
+		if law, ok := config.Controller.(*control.MaxMin); ok && s.IsSplit() {
+			config.Policer = control.NewPolicer(law)
+		}
 	case DropTail:
 		config.Queue = queue.NewFIFO(limit)
 	case RED:
@@ -144,12 +152,12 @@ func (s *Spec) Build(now unit.Time, seed uint64) (dataplane.Config, error) {
 	return config, err
 }
 
-func (s *Spec) newController(now unit.Time, seed uint64) (*control.XCP, error) {
-	return control.NewXCP(now, s.Capacity.Mean(now, now.Add(time.Second)), control.Config{
-		Tag:      TagFor(seed),
-		Alpha:    s.Alpha,
-		Beta:     s.Beta,
-		QueueMin: s.Drain == QueueMin,
-		Split:    s.IsSplit(),
-	})
+func (s *Spec) newController(now unit.Time, seed uint64) (control.Controller, error) {
+	capacity, config := s.Capacity.Mean(now, now.Add(time.Second)), control.Config{Tag: TagFor(seed), Split: s.IsSplit()}
+	if s.Discipline == MaxMin {
+		config.Pooling = s.Pooling
+		return control.NewMaxMin(now, capacity, config)
+	}
+	config.Alpha, config.Beta, config.QueueMin = s.Alpha, s.Beta, s.Drain == QueueMin
+	return control.NewXCP(now, capacity, config)
 }

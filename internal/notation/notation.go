@@ -92,3 +92,9 @@ func Port(text string) (uint16, error) {
 	port, err := Count(text, 1, 0xffff)
 	return uint16(port), err
 }
+
+// Bool reads true or false.
+func Bool(text string) (bool, error) {
+	word, err := Choice(text, "true", "false")
+	return word == "true", err
+}

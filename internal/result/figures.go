@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/scenario"
 	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/stats"
@@ -48,6 +49,7 @@ func (h *hopRecord) figures(flows int) Direction {
 	d := Direction{
 		Capacity: total.Capacity, Utilization: total.Utilization,
 		Drops: total.Drops, SteadyDrops: int64(math.Round(h.steadyDrops)), Marks: total.Marks,
+		Demoted:      total.Unparsed[header.Demoted.String()],
 		QueuePackets: total.QueuePackets, QueueDelay: total.QueueDelay, Flows: flows,
 	}
 	d.QueuePackets.Max, d.QueueDelay.Max = h.maxQueue, h.maxDelay

@@ -74,6 +74,7 @@ type Direction struct {
 	Drops        int64              `json:"drops"`
 	SteadyDrops  int64              `json:"steady_drops"`
 	Marks        int64              `json:"marks"`
+	Demoted      int64              `json:"demoted_packets,omitempty"`
 	QueuePackets stats.Distribution `json:"queue_packets"`
 	QueueDelay   stats.Distribution `json:"queue_delay_ms"`
 	Flows        int                `json:"flows"` // that cross it, not counting their reports

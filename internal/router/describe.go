@@ -66,13 +66,23 @@ func (s *Status) Text() string {
 	now, total := &s.Recent, &s.Total
 	row("sending", fmt.Sprintf("%v, %.1f%% used; XCP %v, other %v", now.Rate.Rate(), 100*now.Utilization, now.XCPRate.Rate(), max(now.Rate-now.XCPRate, 0).Rate()))
 	row("queue", fmt.Sprintf("%.1f packets, max %.0f; delay p99 %.2f ms, XCP's %.2f ms", now.QueuePackets.Mean, now.QueuePackets.Max, now.QueueDelay.P99, now.XCPDelay.P99))
-	if s.Queue == link.XCP {
-		row("control", fmt.Sprintf("φ %v, interval %.1f ms; XCP may have %v, and has reserved %v", now.Phi.Rate(), now.Control, now.Available.Rate(), now.Reserved.Rate()))
+	if s.Queue.Controlled() {
+		order := fmt.Sprintf("φ %v", now.Phi.Rate())
+		if s.Queue == link.MaxMin {
+			order = fmt.Sprintf("level %v", now.Level.Rate())
+		}
+		row("control", fmt.Sprintf("%s, interval %.1f ms; XCP may have %v, and has reserved %v", order, now.Control, now.Available.Rate(), now.Reserved.Rate()))
+		if s.Pooling {
+			row("pooled", now.Pooled.Rate().String())
+		}
 		flows := fmt.Sprintf("%.1f XCP", now.Flows)
 		if s.Classes == link.Split {
 			flows += fmt.Sprintf(", %.1f other", now.OtherFlows)
 		}
 		row("flows", flows)
+		for _, d := range now.Demoted {
+			row("demoted", fmt.Sprintf("%v > %v: %s", d.Source, d.Destination, d.Offence))
+		}
 	}
 	row("packets", fmt.Sprintf("%d, %d XCP", total.Packets, total.XCPPackets))
 	row("drops", cmp.Or(byReason("", total.DropsByReason, ""), "none"))

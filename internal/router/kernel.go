@@ -66,7 +66,7 @@ func startSupervisor(config *Config, c clock.Clock) (engine, error) {
 	v.meter = stats.NewPortMeter(now, v.parts)
 	v.schedule, _ = port.Capacity.(link.Schedule) // Check has refused a trace
 
-	program := bpf.Config{LinkHeader: dev.Header, Overhead: port.Overhead, UDPPort: v.parts.UDPPort, Trust: port.Trust}
+	program := bpf.Config{LinkHeader: dev.Header, Overhead: port.Overhead, UDPPort: v.parts.UDPPort, Trust: port.Trust, MaxMin: port.Discipline == link.MaxMin}
 	if v.parts.Controller != nil {
 		program.Tag = link.TagFor(config.Seed)
 	}
@@ -153,7 +153,7 @@ func (v *supervisor) publish() error {
 			return err
 		}
 	}
-	return v.program.Publish(c.Terms())
+	return v.program.Publish(c)
 }
 
 // poll brings the controller and the meter up to date with the kernel.

@@ -175,7 +175,7 @@ func (r *Router) mend(now unit.Time) {
 			r.watch.begin(now, state)
 			return
 		} else if err == nil {
-			r.watch.observe(now, state, new(r.round.Result()), r.engine.stalled(), r.config.Port.Discipline == link.XCP)
+			r.watch.observe(now, state, new(r.round.Result()), r.engine.stalled(), r.config.Port.Discipline.Controlled())
 			if err = r.shrink(now); err == nil {
 				return
 			}

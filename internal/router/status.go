@@ -19,6 +19,7 @@ type Settings struct {
 	Dataplane link.Dataplane  `json:"dataplane"`
 	Queue     link.Discipline `json:"queue"`
 	Classes   link.Classes    `json:"classes"`
+	Pooling   bool            `json:"pooling,omitempty"`
 	Limit     string          `json:"limit"`
 	Overhead  unit.Bytes      `json:"overhead"`
 	Trust     []netip.Prefix  `json:"trust,omitempty"`
@@ -27,7 +28,7 @@ type Settings struct {
 // SettingsOf describes a port.
 func SettingsOf(dev string, port *link.Spec) Settings {
 	rate, _ := port.SteadyRate()
-	s := Settings{dev, stats.BpsOf(rate), port.Dataplane, port.Discipline, link.Single, notation.FormatLimit(port.EffectiveLimit()), port.Overhead, port.Trust}
+	s := Settings{dev, stats.BpsOf(rate), port.Dataplane, port.Discipline, link.Single, port.Pooling, notation.FormatLimit(port.EffectiveLimit()), port.Overhead, port.Trust}
 	if port.IsSplit() {
 		s.Classes = link.Split
 	}

@@ -35,7 +35,7 @@ func (c cycle) at(i int) time.Duration { return c.list[i%len(c.list)] + time.Dur
 // readFlows reads an entry of "flows", which may stand for many.
 func (r *reader) readFlows(v yamlfile.Value) {
 	m := v.Mapping("a flow", "name", "cc", "from", "to", "count", "rtt", "rtt_step", "start", "start_step",
-		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn", "video", "pattern", "fec")
+		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn", "video", "pattern", "fec", "cheat")
 	flow := Flow{Settings: scheme.Defaults(), Loss: readLoss(m.Get("loss"))}
 	r.readSettings(m, &flow)
 	flow.Name = string(flow.CC)
@@ -73,11 +73,6 @@ func (r *reader) readCount(m yamlfile.Mapping, lists ...int) int {
 	return count
 }
 
-func parseBool(text string) (bool, error) {
-	word, err := notation.Choice(text, "true", "false")
-	return word == "true", err
-}
-
 func asTyped(text string) (string, error) { return text, nil }
 
 func (r *reader) readSettings(m yamlfile.Mapping, f *Flow) {
@@ -89,7 +84,8 @@ func (r *reader) readSettings(m yamlfile.Mapping, f *Flow) {
 	yamlfile.Set(m.Get("size"), &f.Size, scheme.ParseSize)
 	yamlfile.Set(m.Get("max_rate"), &f.MaxRate, notation.Rate)
 	yamlfile.Set(m.Get("feedback"), &f.Period, scheme.ParsePeriod)
-	yamlfile.Set(m.Get("ecn"), &f.ECN, parseBool)
+	yamlfile.Set(m.Get("ecn"), &f.ECN, notation.Bool)
+	yamlfile.Set(m.Get("cheat"), &f.Cheat, parseCheat)
 	if v := m.Get("layers"); v.Present() {
 		layers, err := notation.Layers(yamlfile.List(v, asTyped))
 		if v.Check(err); f.CC == scheme.RPL {
@@ -108,6 +104,7 @@ func (r *reader) readSettings(m yamlfile.Mapping, f *Flow) {
 	m.OnlyIf(f.CC == scheme.RPL, "cc", "layers", "video")
 	m.OnlyIf(f.CC == scheme.UDP, "cc", "rate", "bursts")
 	m.OnlyIf(f.CC.Own(), "cc", "feedback")
+	m.OnlyIf(f.CC.Own(), "cc", "cheat")
 	m.OnlyIf(f.CC.TCP(), "cc", "ecn")
 	if err := f.Check(); err != nil {
 		m.At("layers").Failf("%v", err)

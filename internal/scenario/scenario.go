@@ -110,6 +110,7 @@ type Flow struct {
 	Loss   link.Loss // on the receiver's link
 
 	Video *Video // nil for filler
+	Cheat Cheat
 
 	Rate   unit.Rate // of unresponsive UDP
 	Bursts traffic.Bursts

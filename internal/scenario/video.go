@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/video"
 	"github.com/rplxcp/xcp/internal/yamlfile"
@@ -38,7 +39,7 @@ func (c clipCache) read(m yamlfile.Mapping, f *Flow) {
 		}
 		v.Files = append(v.Files, path)
 	}
-	yamlfile.Set(m.Get("fec"), &v.FEC, parseBool)
+	yamlfile.Set(m.Get("fec"), &v.FEC, notation.Bool)
 	if pattern := m.Get("pattern"); pattern.Present() {
 		var err error
 		v.Pattern, err = video.ParsePattern(strings.Join(yamlfile.List(pattern, asTyped), ","))

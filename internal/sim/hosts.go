@@ -95,6 +95,7 @@ func (f *flow) buildHosts() {
 			player := spec.NewPlayer()
 			config.Source, config.Control, r.frames = player, player.Control(), video.NewAssembler(func(video.Frame) {})
 		}
+		config.Control = cheatingControl(&spec, config.Control)
 		s.timed = transport.NewTimed(spec.Timetable, config)
 		s.source, r.transport = s.timed, transport.NewReceiver([32]byte{}, r)
 	}
@@ -150,6 +151,9 @@ func (s *sender) act(now unit.Time) {
 		datagram := s.source.Next(now, s.data.room())
 		if datagram == nil {
 			break
+		}
+		if s.spec.Cheat != scenario.Honest {
+			lie(s.spec.Cheat, datagram)
 		}
 		s.launch(now, s.data.seal(&s.envelope, datagram), 0)
 	}

@@ -30,6 +30,15 @@ func (m *MeteredPort) Next(now unit.Time) *queue.Packet {
 	return p
 }
 
+// Sample is PortMeter.Sample, with the flows that are demoted.
+func (m *MeteredPort) Sample(now unit.Time) Port {
+	s := m.PortMeter.Sample(now)
+	for _, d := range m.Demotions(now) {
+		s.Demoted = append(s.Demoted, Demotion{d.Source, d.Destination, d.Offence.String()})
+	}
+	return s
+}
+
 // Flush is Port.Flush.
 func (m *MeteredPort) Flush(now unit.Time, out *queue.List) {
 	var flushed queue.List

@@ -1,6 +1,7 @@
 package stats
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/rplxcp/xcp/header"
@@ -45,6 +46,18 @@ type Controller struct {
 	Control    Millis  `json:"control_interval_ms"`
 	Flows      float64 `json:"flows"`
 	OtherFlows float64 `json:"other_flows"`
+
+	// With the queue maxmin:
+	Level   Bps        `json:"level_bps,omitempty"`
+	Pooled  Bps        `json:"pooled_bps,omitempty"`
+	Demoted []Demotion `json:"demoted,omitempty"`
+}
+
+// A Demotion is a flow that has lost its place in XCP's class.
+type Demotion struct {
+	Source      netip.AddrPort `json:"source"`
+	Destination netip.AddrPort `json:"destination"`
+	Offence     string         `json:"offence"`
 }
 
 // The reasons for drops that happen outside a port's queue.
@@ -58,7 +71,7 @@ var DropReasons = []string{queue.Overflow.String(), queue.Early.String(), DropOv
 
 // UnparsedReasons lists those of Unparsed.
 var UnparsedReasons = []header.Reason{
-	header.Fragment, header.BadIP, header.Truncated, header.BadVersion, header.BadFormat, header.BadLength, header.Untrusted,
+	header.Fragment, header.BadIP, header.Truncated, header.BadVersion, header.BadFormat, header.BadLength, header.Untrusted, header.Demoted,
 }
 
 // LateAfter is how late a packet must be handled to count as late.

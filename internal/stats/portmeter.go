@@ -25,7 +25,7 @@ type portCounts struct {
 	packets, marks  int64
 	bytes, xcpBytes unit.Bytes
 	drops           [queue.Early + 1]int64
-	reasons         [header.Untrusted + 1]int64
+	reasons         [header.Demoted + 1]int64
 }
 
 // NewPortMeter returns a meter for a port of these parts.
@@ -98,6 +98,7 @@ func (m *PortMeter) Sample(now unit.Time) Port {
 		state := c.State()
 		s.Controller = Controller{
 			Phi: BpsOf(state.Aggregate), Available: BpsOf(state.Available), Reserved: BpsOf(state.Reserved),
+			Level: BpsOf(state.Level), Pooled: BpsOf(state.Pooled),
 			Control: MillisOf(state.Interval), Flows: Round(state.Flows, 2), OtherFlows: Round(state.Neighbour.Flows, 2),
 		}
 	}

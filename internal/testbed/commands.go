@@ -53,11 +53,17 @@ func (t *Testbed) routerCommand(hop scenario.Hop, common []string) (*exec.Cmd, e
 		command.ExtraFiles = []*os.File{file}
 		add("--trace", "/proc/self/fd/3")
 	}
-	if port.Discipline == link.XCP {
-		add("--classes", string(port.Classes), "--drain", string(port.Drain))
+	if port.Discipline.Controlled() {
+		add("--classes", string(port.Classes))
 		for _, prefix := range port.Trust {
 			add("--trust", prefix.String())
 		}
+	}
+	if port.Discipline == link.MaxMin {
+		add("--pooling=" + strconv.FormatBool(port.Pooling))
+	}
+	if port.Discipline == link.XCP {
+		add("--drain", string(port.Drain))
 		for flag, gain := range map[string]float64{"--alpha": port.Alpha, "--beta": port.Beta} {
 			if gain != 0 {
 				add(flag, strconv.FormatFloat(gain, 'f', -1, 64))

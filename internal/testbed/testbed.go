@@ -40,6 +40,9 @@ func Check(s *scenario.Scenario) error {
 		return fmt.Errorf(`%d flows are more than the %d that run in namespaces: use "xcplab sim"`, len(s.Flows), MaxFlows)
 	}
 	for i := range s.Flows {
+		if s.Flows[i].Cheat != scenario.Honest {
+			return fmt.Errorf(`flow %s cheats, which xcphost will not: use "xcplab sim"`, s.Flows[i].Name)
+		}
 		for _, host := range []string{senderName(&s.Flows[i]), receiverName(&s.Flows[i])} {
 			if slices.Contains(s.Routers, host) {
 				return fmt.Errorf("%s would name both a router and a host of flow %s: rename one", host, s.Flows[i].Name)
