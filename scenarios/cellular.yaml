@@ -5,7 +5,8 @@ measure_from: 5s
 sweep:
   trace: bundled:cellular  # or a mahimahi trace of your own: --set trace=FILE
   queue: xcp
+  cc: rate
 links:
   - {name: radio, from: r1, to: r2, trace: $trace, delay: 20ms, queue: $queue, limit: 1000p}
 flows:
-  - {name: download, cc: rate, from: r1, to: r2, rtt: 60ms, size: 1500}
+  - {name: download, cc: $cc, from: r1, to: r2, rtt: 60ms, size: 1500}

@@ -193,10 +193,14 @@ func testSameBytes(t *testing.T, maxMin bool) {
 			end, capacity := c.Deadline(), c.State().Capacity
 			slack := unit.Bytes(len(packets)).Per(c.State().Interval) // a byte of each reservation
 			c.Update(end, capacity, 0)
+			flowsSlack := 1e-6
+			if maxMin { // it counts them over the new interval, which the kernel knows to 4 µs of 40 ms
+				flowsSlack += 2e-4 * c.State().Flows
+			}
 			twin.Update(end, capacity, 0)
 			if got, want := twin.State(), c.State(); err != nil || arrivals.Reasons != reasons || math.Abs(float64(got.Input-want.Input)) > float64(slack) ||
 				math.Abs(float64(got.Level-want.Level)) > float64(4*slack+want.Level/50) ||
-				math.Abs(got.Flows-want.Flows) > 1e-6*max(want.Flows, 1) || (got.Interval-want.Interval).Abs() > 5*time.Microsecond {
+				math.Abs(got.Flows-want.Flows) > flowsSlack || (got.Interval-want.Interval).Abs() > 5*time.Microsecond {
 				t.Fatalf("%v\nkernel %v %+v\nGo     %v %+v", err, arrivals.Reasons, got, reasons, want)
 			}
 		}

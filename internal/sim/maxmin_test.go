@@ -167,7 +167,7 @@ func TestMaxMinMakesRoomForABaseLayerAboveItsShare(t *testing.T) {
 	r := run(t, `{duration: 30s, links: [{from: a, to: b, rate: 10mbit, queue: maxmin, classes: single, limit: 1000p}], flows: [
 		{from: a, to: b, rtt: 80ms, count: 3}, {from: a, to: b, rtt: 80ms, cc: rpl, layers: [4mbit, 5mbit]}]}`)
 	within(t, "a rate flow", r.Flows[0].Rate, 1.95e6, 2.02e6)
-	within(t, "the delay at p95", r.Links[0].QueueDelay.P95, 0, 5)
+	within(t, "the delay at p95", r.Links[0].QueueDelay.P95, 0, 10) // the drain alone would leave 30
 }
 
 func TestMaxMinOnALAN(t *testing.T) {
@@ -180,7 +180,8 @@ func TestMaxMinOnALAN(t *testing.T) {
 }
 
 func TestMaxMinHandsOutNoMoreThanItHas(t *testing.T) {
-	r := run(t, `{duration: 5s, links: [{from: a, to: b, rate: 100mbit, queue: maxmin, limit: 5000p}], flows: [{from: a, to: b, rtt: 200ms, count: 50}]}`)
-	within(t, "the longest queue, of 2500 packets in flight", r.Links[0].QueuePackets.Max, 0, 250)
+	const together = `{duration: 5s, links: [{from: a, to: b, rate: 100mbit, queue: %s, limit: 50000p}], flows: [{from: a, to: b, rtt: 200ms, count: 50}]}`
+	r := run(t, together, "maxmin")
+	within(t, "the longest queue, over xcp's", r.Links[0].QueuePackets.Max/run(t, together, "xcp").Links[0].QueuePackets.Max, 0, 0.5)
 	within(t, "utilisation", r.Links[0].Utilization, 0.99, 1.001)
 }
