@@ -119,8 +119,17 @@ func TestFlushReturnsEverything(t *testing.T) {
 
 func TestNoAllocationPerPacket(t *testing.T) {
 	limit := queue.Limit{Packets: 100}
+	law, err := control.NewMaxMin(0, 8*unit.Mbit, control.Config{Split: true, Pooling: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	policed := Config{Link: queue.NewShaper(8 * unit.Mbit), Queue: queue.NewClasses(limit, 1), Controller: law, Policer: control.NewPolicer(law)}
+	ports := []*Port{NewPort(0, policed)}
 	for _, q := range []queue.Queue{fifo(), queue.NewRED(limit, unit.Mbit, 1), queue.NewFQCoDel(limit, 1), queue.NewClasses(limit, 1)} {
-		p, packet, now := newPort(t, q, 0), xcpPacket(), unit.Time(0)
+		ports = append(ports, newPort(t, q, 0))
+	}
+	for _, p := range ports {
+		packet, now := xcpPacket(), unit.Time(0)
 		if n := testing.AllocsPerRun(1000, func() {
 			now += ms
 			packet.Arrival = now
@@ -128,7 +137,7 @@ func TestNoAllocationPerPacket(t *testing.T) {
 				t.Fatal("the packet did not leave at once")
 			}
 		}); n != 0 {
-			t.Errorf("%T: %g allocations", q, n)
+			t.Errorf("%T with %T: %g allocations", p.config.Queue, p.config.Controller, n)
 		}
 	}
 }

@@ -194,8 +194,9 @@ func testSameBytes(t *testing.T, maxMin bool) {
 			slack := unit.Bytes(len(packets)).Per(c.State().Interval) // a byte of each reservation
 			c.Update(end, capacity, 0)
 			flowsSlack := 1e-6
-			if maxMin { // it counts them over the new interval, which the kernel knows to 4 µs of 40 ms
+			if maxMin { // it measures over the new interval, which the kernel knows to 4 µs of 40 ms
 				flowsSlack += 2e-4 * c.State().Flows
+				slack += 2e-4 * c.State().Input
 			}
 			twin.Update(end, capacity, 0)
 			if got, want := twin.State(), c.State(); err != nil || arrivals.Reasons != reasons || math.Abs(float64(got.Input-want.Input)) > float64(slack) ||
