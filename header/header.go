@@ -21,6 +21,8 @@ const (
 	// IPProtocol is the IP protocol number of a header that follows the IP
 	// header directly.
 	IPProtocol = 253
+	// None stands where a header would, in a datagram that asks nothing of routers.
+	None = "\xfd\x00\x00\x00"
 )
 
 const (
@@ -108,6 +110,8 @@ func check(b []byte) Reason {
 	}
 	format, length := formatOf(b), int(b[offLength])
 	switch {
+	case b[offFormat] == 0 && string(b[:len(None)]) == None:
+		return Absent
 	case b[offFormat]>>4 != version:
 		return BadVersion
 	case format < Standard || format > Extended:

@@ -6,7 +6,7 @@ type Reason uint8
 // The reasons. More may be added.
 const (
 	Found      Reason = iota
-	Absent            // a sound packet of another protocol or port
+	Absent            // a sound packet of another protocol or port, or that starts with None
 	Fragment          // a part of a packet, whose whole length is unknown
 	BadIP             // the IP or UDP header is cut short or contradicts itself
 	Truncated         // the packet ends inside the congestion header

@@ -46,7 +46,8 @@ func (c *Config) settings() (scheme.Settings, error) {
 			return s, fmt.Errorf("a rate of %v is not from %v to %v", rate, unit.Kbit, notation.MaxRate)
 		}
 	}
-	return s, s.Check()
+	_, err := s.Check()
+	return s, err
 }
 
 // A Grant is what the path allows a flow.

@@ -14,8 +14,8 @@ import (
 
 func main() {
 	cobra.EnableCommandSorting = false
-	root := &cobra.Command{Use: "xcphost", Short: "Send and receive XCP and RPL-XCP flows"}
-	root.AddCommand(recvCommand(), sendCommand(), tunnelCommand(), keygenCommand())
+	root := &cobra.Command{Use: "xcphost", Short: "Send and receive flows of XCP, RPL-XCP and the end-to-end schemes"}
+	root.AddCommand(recvCommand(), sendCommand(), joinCommand(), relayCommand(), tunnelCommand(), keygenCommand())
 	cli.Main(root)
 }
 

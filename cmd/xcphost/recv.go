@@ -26,6 +26,7 @@ func recvCommand() *cobra.Command {
 	flags.BoolVarP(&config.OneOff, "one-off", "1", false, "exit when the first flows have ended")
 	flags.StringVar(&config.VideoOut, "video-out", "", "write video to a new `FILE`.ivf, and that of later flows to FILE-2.ivf and so on")
 	flags.Var(cli.Value(&config.RTPOut, notation.LocalAddress, ""), "rtp-out", "send video on as RTP, to a local `PORT` or ADDRESS:PORT")
+	flags.Var(cli.Value(&config.Reference, openClip, ""), "reference", "decode NAEC's video, and measure its PSNR against this `FILE`.y4m")
 	output.AddFlags(flags, "1s")
 
 	command.RunE = func(c *cobra.Command, _ []string) (err error) {

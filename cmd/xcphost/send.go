@@ -2,13 +2,10 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/rplxcp/xcp/internal/agent"
 	"github.com/rplxcp/xcp/internal/cli"
@@ -29,43 +26,46 @@ func sendCommand() *cobra.Command {
 
 	command := &cobra.Command{
 		Use:   "send HOST[:PORT]",
-		Short: `Send flows to "xcphost recv" as fast as the routers allow`,
+		Short: `Send flows to "xcphost recv" as fast as the path allows, or multicast to "xcphost join"`,
 		Example: `  xcphost send 192.0.2.7 -P 3
   xcphost send 192.0.2.7 --cc rpl --layers 500kbit,1500kbit,2500kbit
-  xcphost send 192.0.2.7 --video layers.ivf --fec`,
-		Args: cli.Args(1, 1, "the receiver's address"),
+  xcphost send 192.0.2.7 --video layers.ivf --fec
+  xcphost send 192.0.2.7 --cc sfram --y4m clip.y4m
+  xcphost send --cc whalm -t 0`,
+		Args: cli.Args(0, 1, ""),
 	}
 	flags := command.Flags()
-	flags.Var(cli.Value(&settings.CC, scheme.ParseOwn, string(settings.CC)), "cc", "the congestion `CONTROL`: window, rate, or rpl, which --layers implies")
-	flags.Var(cli.Value(&settings.Layers, parseLayers, ""), "layers", `cumulative layer `+"`RATES`"+`; "..." goes on in equal steps: 1mbit,2mbit,...,9mbit`)
 	flags.VarP(cli.Value(&length, cli.Seconds, "10s"), "time", "t", "send for this `TIME`; 0 for until interrupted")
 	flags.VarP(cli.Value(&config.Flows, cli.Between(1, maxParallel), "1"), "parallel", "P", "the `NUMBER` of flows")
-	flags.Var(cli.Value(&settings.MaxRate, notation.Rate, ""), "max-rate", "the highest `RATE` of each flow")
-	flags.Var(cli.Value(&settings.Size, scheme.ParseSize, fmt.Sprint(settings.Size)), "size", "the `BYTES` of a whole IP packet")
-	flags.Var(cli.Value(&settings.Period, scheme.ParsePeriod, notation.FormatRTTs(settings.Period)), "feedback", "the `PERIOD` of the receiver's reports, from 0rtt to 2rtt")
-	cli.PortFlag(flags, &port, "the receiver's UDP `PORT`, if HOST has none")
+	cli.PortFlag(flags, &port, "the UDP `PORT`, if HOST has none; for multicast the default is 9272")
 	flags.Var(cli.Value(&start, cli.Seconds, ""), "start", "wait until this `TIME` to start")
 	flags.Var(cli.Value(&timetable.Pauses, cli.Each(notation.ParseSpan), ""), "pause", "send nothing in these `SPANS`, such as 4s-6s")
+	addControlFlags(flags, settings)
 	video := addVideoFlags(flags, &config)
 	output.AddFlags(flags, "1s")
 
 	command.RunE = func(c *cobra.Command, args []string) (err error) {
+		if err := chooseControl(flags, settings); err != nil {
+			return err
+		}
+		if err := notation.CheckOrder(timetable.Pauses); err != nil {
+			return cli.Usagef("--pause: %w", err)
+		}
+		timetable.Start, timetable.Stop = span(start, length)
+		if settings.CC.Multicast() {
+			if err := checkSettings(settings); err != nil {
+				return err
+			}
+			return sendMulticast(c, args, port, output, &config)
+		}
+		if len(args) == 0 {
+			return cli.Usagef(`send needs the receiver's address (see "xcphost send --help")`)
+		}
 		if config.Peer, err = resolve(c.Context(), args[0], port); err != nil {
 			return err
 		}
-		switch hasVideo, err := video.apply(); {
-		case err != nil:
+		if err := video.apply(); err != nil {
 			return err
-		case hasVideo && !flags.Changed("time"):
-			length = 0
-		case hasVideo:
-		default:
-			if err := checkFiller(flags, &config); err != nil {
-				return err
-			}
-		}
-		if timetable.Start, timetable.Stop = unit.Time(start), unit.Time(start+length); length == 0 {
-			timetable.Stop = unit.Never
 		}
 		return printing(output, func(o agent.Output) error {
 			config.Output = o
@@ -75,22 +75,12 @@ func sendCommand() *cobra.Command {
 	return command
 }
 
-func parseLayers(text string) ([]unit.Rate, error) { return notation.Layers(strings.Split(text, ",")) }
-
-func checkFiller(flags *pflag.FlagSet, config *agent.SendConfig) error {
-	settings := &config.Settings
-	if flags.Changed("layers") && !flags.Changed("cc") {
-		settings.CC = scheme.RPL
-	} else if flags.Changed("layers") && settings.CC != scheme.RPL {
-		return cli.Usagef("--layers has no effect with --cc %s", settings.CC)
+// span returns a start and a stop. A length of zero has no end.
+func span(start, length time.Duration) (from, to unit.Time) {
+	if length == 0 {
+		return unit.Time(start), unit.Never
 	}
-	if err := settings.Check(); err != nil {
-		return cli.Usagef("--layers: %w", err)
-	}
-	if err := notation.CheckOrder(config.Timetable.Pauses); err != nil {
-		return cli.Usagef("--pause: %w", err)
-	}
-	return nil
+	return unit.Time(start), unit.Time(start + length)
 }
 
 func resolve(ctx context.Context, address string, port uint16) (netip.AddrPort, error) {

@@ -1,14 +1,19 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/spf13/pflag"
 
 	"github.com/rplxcp/xcp/internal/agent"
 	"github.com/rplxcp/xcp/internal/cli"
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/notation"
-	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/video"
+	"github.com/rplxcp/xcp/internal/vpx"
+	"github.com/rplxcp/xcp/internal/y4m"
+	"github.com/rplxcp/xcp/unit"
 )
 
 // videoFlags are those of send that give a flow real video.
@@ -24,38 +29,53 @@ func addVideoFlags(flags *pflag.FlagSet, config *agent.SendConfig) *videoFlags {
 	flags.Var(cli.Value(&config.Video.RTP, cli.Each(notation.LocalAddress), ""), "rtp", "relay live VP8 from local `PORTS`: one, or a ladder with the lowest first")
 	flags.Var(cli.Value(&config.Video.Pattern, video.ParsePattern, video.DefaultPattern.String()), "pattern", "the temporal `LAYERS` of the frames of one period")
 	flags.BoolVar(&config.Video.FEC, "fec", false, "send parity in place of the video's reservation")
+	flags.Var(cli.Value(&config.Video.NAEC.Clip, openClip, ""), "y4m", "encode a raw `FILE`.y4m at sfram's rate, once or for --time")
+	flags.Var(cli.Value(&config.Video.NAEC.Mode, naec.ParseMode, ""), "naec", "its `MODE` of error control: auto, nack, ack, refresh or vrc; without --y4m the frames are made up")
 	return v
 }
 
-// apply checks the flags, reads the files, and reports whether there is video.
-func (v *videoFlags) apply() (bool, error) {
+// openClip reads raw video, for a program that can encode and decode it.
+func openClip(path string) (*y4m.Clip, error) {
+	if err := vpx.Check(); err != nil {
+		return nil, err
+	}
+	return y4m.Open(path)
+}
+
+// apply reads the files, and checks the flow's settings.
+func (v *videoFlags) apply() error {
 	c, s := v.config, &v.config.Settings
-	if v.files == nil && c.Video.RTP == nil {
-		if v.Changed("fec") || v.Changed("pattern") {
-			return false, cli.Usagef("--fec and --pattern need --video or --rtp")
-		}
-		return false, nil
-	}
+	layered, adaptive := v.files != nil || c.Video.RTP != nil, v.Changed("naec") || v.Changed("y4m")
 	switch {
+	case !layered && (v.Changed("fec") || v.Changed("pattern")):
+		return cli.Usagef("--fec and --pattern need --video or --rtp")
+	case !layered && !adaptive:
+		return checkSettings(s)
 	case v.files != nil && c.Video.RTP != nil:
-		return true, cli.Usagef("give only one of --video and --rtp")
-	case v.Changed("layers") || v.Changed("pause") || v.Changed("cc") && s.CC != scheme.RPL:
-		return true, cli.Usagef("video measures its own layers, and uses rpl: leave out --layers, --pause and --cc")
+		return cli.Usagef("give only one of --video and --rtp")
+	case v.Changed("layers") || v.Changed("pause") || v.Changed("frames"):
+		return cli.Usagef("video has its own layers and frames: leave out --layers, --pause and --frames")
 	case v.Changed("pattern") && len(v.files)+len(c.Video.RTP) > 1:
-		return true, cli.Usagef("--pattern has no effect with a ladder")
+		return cli.Usagef("--pattern has no effect with a ladder")
 	case len(c.Video.RTP) > video.MaxRungs || c.Video.RTP != nil && c.Flows > 1:
-		return true, cli.Usagef("--rtp takes one flow, and at most %d ports", video.MaxRungs)
+		return cli.Usagef("--rtp takes one flow, and at most %d ports", video.MaxRungs)
 	case s.Size < video.MinSize:
-		return true, cli.Usagef("video needs a --size of at least %d", video.MinSize)
+		return cli.Usagef("video needs a --size of at least %d", video.MinSize)
 	}
-	s.CC, c.Video.Loop = scheme.RPL, v.Changed("time")
+	if c.Video.Loop = v.Changed("time"); !c.Video.Loop && (layered || v.Changed("y4m")) {
+		c.Timetable.Stop = unit.Never
+	}
+	if adaptive {
+		c.Video.NAEC.Mode = cmp.Or(c.Video.NAEC.Mode, naec.Auto)
+	}
 	if v.files == nil {
-		return true, nil
+		return nil
 	}
 	var err error
 	if c.Video.Clip, err = video.Load(v.files, c.Video.Pattern); err != nil {
-		return true, cli.Usage(err)
+		return cli.Usage(err)
 	}
 	s.Layers = c.Video.Clip.Rates(video.Packing{Size: s.Size, Envelope: transport.Envelope(c.Peer.Addr().Is4())})
-	return true, cli.Usage(s.Check())
+	_, err = s.Check()
+	return cli.Usage(err)
 }

@@ -6,13 +6,15 @@ import (
 	"strings"
 
 	"github.com/rplxcp/xcp/internal/printer"
+	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/unit"
 )
 
 const (
-	trafficHeading = "[ ID] Interval               Transfer        Bitrate"
-	separator      = "- - - - - - - - - - - - - - - - - - - - - - - - -"
+	trafficHeading  = "[ ID] Interval               Transfer        Bitrate"
+	receivedHeading = trafficHeading + "   ROTT dev.  Layer  Lost/Total"
+	separator       = "- - - - - - - - - - - - - - - - - - - - - - - - -"
 )
 
 // describeTraffic starts a line. Flow zero is the sum of them all.
@@ -21,8 +23,10 @@ func describeTraffic(t *stats.Traffic) string {
 	if t.Flow != 0 {
 		id = fmt.Sprint(t.Flow)
 	}
-	return fmt.Sprintf("[%3s] %6.2f-%-6.2f sec  %12s  %13s", id, t.Start, t.End, scaled(float64(t.Bytes), 1024, "Bytes", "KMGT"), scaled(float64(t.Rate), 1000, "bit/s", "kMGT"))
+	return fmt.Sprintf("[%3s] %6.2f-%-6.2f sec  %12s  %13s", id, t.Start, t.End, scaled(float64(t.Bytes), 1024, "Bytes", "KMGT"), describeRate(t.Rate))
 }
+
+func describeRate(rate stats.Bps) string { return scaled(float64(rate), 1000, "bit/s", "kMGT") }
 
 // scaled writes v with three digits and a prefix.
 func scaled(v, step float64, name, prefixes string) string {
@@ -68,9 +72,9 @@ func summarize(f *sendFlow, start, end unit.Time) sendSummary {
 }
 
 type sendDisplay struct {
-	out     *printer.Printer
-	layered bool
-	headed  bool
+	out    *printer.Printer
+	cc     scheme.Name
+	headed bool
 }
 
 func (d *sendDisplay) start(config *SendConfig) {
@@ -84,8 +88,13 @@ func (d *sendDisplay) start(config *SendConfig) {
 func (d *sendDisplay) interval(samples []stats.Sent) {
 	if len(samples) > 0 && !d.headed {
 		heading := trafficHeading + "    Lost         RTT"
-		if d.layered {
-			heading += "  Layer       Reserved"
+		if d.cc.Layered() {
+			heading += "  Layer"
+		}
+		if d.cc == scheme.RPL {
+			heading += "       Reserved"
+		} else if d.cc.EndToEnd() {
+			heading += "        Allowed"
 		}
 		d.out.Text(heading)
 		d.headed = true
@@ -102,10 +111,13 @@ func (d *sendDisplay) interval(samples []stats.Sent) {
 
 func (d *sendDisplay) describe(s stats.Sent) string {
 	line := fmt.Sprintf("%s  %6d  %7.2f ms", describeTraffic(&s.Traffic), s.Lost, s.RTT)
-	if d.layered {
-		line += fmt.Sprintf("  %5d  %13s", s.Layer, scaled(float64(s.Reserved), 1000, "bit/s", "kMGT"))
+	if d.cc.Layered() {
+		line += fmt.Sprintf("  %5d", s.Layer)
 	}
-	return line
+	if d.cc == scheme.RPL || d.cc.EndToEnd() {
+		line += fmt.Sprintf("  %13s  %s", describeRate(s.Reserved+s.Allowed), s.NAEC)
+	}
+	return strings.TrimRight(line, " ")
 }
 
 func add(sum, t *stats.Traffic) {
@@ -149,23 +161,25 @@ type recvLine struct {
 func printAccepted(out *printer.Printer, number int, peer netip.AddrPort, first bool) {
 	out.Text(fmt.Sprintf("Accepted flow %d from %v", number, peer))
 	if first {
-		out.Text(trafficHeading + "   ROTT dev.  Layer  Lost/Total")
+		out.Text(receivedHeading)
 	}
 }
 
-func printReceived(out *printer.Printer, line recvLine) {
-	printer.Print(out, line, func(l recvLine) string {
-		layer, role := "-", ""
-		if l.Layer > 0 {
-			layer = fmt.Sprint(l.Layer)
+func describeReceived(l recvLine) string {
+	layer, notes := "-", ""
+	if l.Layer > 0 {
+		layer = fmt.Sprint(l.Layer)
+	}
+	note := func(wanted bool, text string) {
+		if wanted {
+			notes += text + "  "
 		}
-		if l.Event == stats.Summary {
-			role = "receiver"
-		}
-		if l.Frames > 0 {
-			role = fmt.Sprintf("%d/%d frames intact  %s", l.Intact, l.Frames, role)
-		}
-		return strings.TrimSpace(fmt.Sprintf("%s  %7.3f ms  %5s  %-20s %s",
-			describeTraffic(&l.Traffic), l.Deviation, layer, describeLoss(l.Lost, l.Lost+l.Packets), role))
-	})
+	}
+	note(l.Frames > 0, fmt.Sprintf("%d/%d frames intact", l.Intact, l.Frames))
+	note(l.Damaged > 0, fmt.Sprintf("%d shown damaged", l.Damaged))
+	note(l.Pictures > 0, fmt.Sprintf("PSNR %.1f dB", l.PSNR))
+	note(l.Allowed > 0, "could take "+describeRate(l.Allowed))
+	note(l.Event == stats.Summary, "receiver")
+	return strings.TrimSpace(fmt.Sprintf("%s  %7.3f ms  %5s  %-20s %s",
+		describeTraffic(&l.Traffic), l.Deviation, layer, describeLoss(l.Lost, l.Lost+l.Packets), notes))
 }

@@ -13,9 +13,12 @@ import (
 	"github.com/rplxcp/xcp/internal/clock"
 	"github.com/rplxcp/xcp/internal/endpoint"
 	"github.com/rplxcp/xcp/internal/gateway"
+	"github.com/rplxcp/xcp/internal/naec"
+	"github.com/rplxcp/xcp/internal/printer"
 	"github.com/rplxcp/xcp/internal/stats"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/video"
+	"github.com/rplxcp/xcp/internal/y4m"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -25,8 +28,9 @@ type RecvConfig struct {
 	Listen *net.UDPAddr
 	OneOff bool // stop when flows have come and gone
 
-	VideoOut string
-	RTPOut   netip.AddrPort
+	VideoOut  string
+	RTPOut    netip.AddrPort
+	Reference *y4m.Clip // what NAEC's pictures are compared with
 }
 
 type recvLoop struct {
@@ -48,14 +52,15 @@ type recvFlow struct {
 	meter  stats.ReceiveMeter
 	peak   stats.Millis // of the deviation, over the whole flow
 
-	frames *video.Assembler // nil unless it carries video
+	frames video.Sink // nil unless it carries video
+	judge  *naec.Judge
 	file   *gateway.File
 }
 
 func (f *recvFlow) takeStats() transport.FlowStats {
 	s := f.TakeStats()
 	if f.frames != nil {
-		s.Frames, s.Intact = f.frames.Frames, f.frames.Intact
+		s.Playout = f.frames.Counts()
 	}
 	return s
 }
@@ -117,7 +122,7 @@ func (l *recvLoop) Reached(now unit.Time) {
 func (l *recvLoop) sample(end unit.Time, f *recvFlow) {
 	s := f.meter.Sample(end, f.takeStats())
 	s.Flow, f.peak = f.number, max(f.peak, s.PeakDeviation)
-	printReceived(l.Out, recvLine{Received: s, Peer: f.Peer.Remote})
+	printer.Print(l.Out, recvLine{Received: s, Peer: f.Peer.Remote}, describeReceived)
 }
 
 // Opened implements transport.Watcher.
@@ -153,7 +158,7 @@ func (l *recvLoop) end(now unit.Time, i int) {
 	whole := stats.ReceiveMeter{Since: f.start}
 	s := whole.Sample(f.Heard()-l.origin, f.takeStats())
 	s.Event, s.Flow, s.PeakDeviation = stats.Summary, f.number, max(f.peak, s.PeakDeviation)
-	printReceived(l.Out, recvLine{Received: s, Peer: f.Peer.Remote})
+	printer.Print(l.Out, recvLine{Received: s, Peer: f.Peer.Remote}, describeReceived)
 
 	if l.flows = slices.Delete(l.flows, i, i+1); len(l.flows) == 0 {
 		l.ticker = stats.NewTicker(now, 0) // an idle receiver sleeps

@@ -30,6 +30,17 @@ type Output struct {
 	Log      *slog.Logger
 }
 
+// catchUp returns when to start, which is now if a time that counts from an epoch has passed.
+func (o *Output) catchUp(c clock.Clock, start, stop unit.Time) (unit.Time, error) {
+	now := c.Now()
+	if o.Epoch.IsZero() {
+		return start, nil
+	} else if now >= stop {
+		return 0, errors.New("the flow's time has already passed: check --epoch")
+	}
+	return max(start, now), nil
+}
+
 // SendConfig describes parallel flows to one receiver.
 type SendConfig struct {
 	Output
@@ -51,22 +62,21 @@ type sendLoop struct {
 
 type sendFlow struct {
 	*endpoint.Outgoing
-	number int
-	size   unit.Bytes // as last logged
-	layer  int        // the last that it sent
-	meter  stats.SendMeter
+	number  int
+	size    unit.Bytes // as last logged
+	layer   int        // the last that it sent
+	allowed unit.Rate  // and was allowed
+	meter   stats.SendMeter
 
 	saidFallback, saidGuarded bool
 }
 
 // Send runs flows until their timetable or ctx ends, and prints their figures.
-func Send(ctx context.Context, config SendConfig) error {
+func Send(ctx context.Context, config SendConfig) (err error) {
 	l := &sendLoop{SendConfig: config, clock: clock.New(config.Epoch)}
-	l.display = sendDisplay{out: l.Out, layered: l.Settings.CC == scheme.RPL}
-	if late := l.clock.Now(); !config.Epoch.IsZero() && late >= l.Timetable.Stop {
-		return errors.New("the flow's time has already passed: check --epoch")
-	} else if !config.Epoch.IsZero() {
-		l.Timetable.Start = max(l.Timetable.Start, late)
+	l.display = sendDisplay{out: l.Out, cc: l.Settings.CC}
+	if l.Timetable.Start, err = l.catchUp(l.clock, l.Timetable.Start, l.Timetable.Stop); err != nil {
+		return err
 	}
 	l.ticker = stats.NewTicker(l.Timetable.Start, l.Interval)
 
@@ -93,11 +103,13 @@ func Send(ctx context.Context, config SendConfig) error {
 }
 
 func (l *sendLoop) newFlow(number int) (*sendFlow, error) {
-	sender := transport.SenderConfig{Size: l.Settings.Size, Period: l.Settings.Period}
+	envelope := transport.Envelope(l.Peer.Addr().Is4())
+	sender := transport.SenderConfig{Size: l.Settings.Size, Envelope: envelope, Period: l.Settings.Period}
+	if l.Video.Clip == nil && l.Video.RTP == nil { // which bring their own control
+		sender = l.Settings.Sender(envelope, 0)
+	}
 	if err := l.addVideo(&sender); err != nil {
 		return nil, err
-	} else if sender.Source == nil {
-		sender = l.Settings.Sender(0, 0)
 	}
 	out, err := endpoint.Dial(l.Peer, l.Timetable, sender)
 	return &sendFlow{Outgoing: out, number: number, size: l.Settings.Size, meter: stats.SendMeter{Since: l.Timetable.Start}}, err
@@ -143,7 +155,8 @@ func (l *sendLoop) run(waiter *clock.Waiter) error {
 func (l *sendLoop) step(f *sendFlow, readable bool) (finished bool, err error) {
 	if f.Step(l.clock.Now(), readable); readable {
 		l.explain(f)
-		f.layer = cmp.Or(f.Stats().Layer, f.layer)
+		account := f.Stats()
+		f.layer, f.allowed = cmp.Or(account.Layer, f.layer), cmp.Or(account.Allowed, f.allowed)
 	}
 	if size := f.Size; size != f.size {
 		f.size = size
@@ -185,9 +198,7 @@ func (l *sendLoop) sample(end unit.Time) {
 	var samples []stats.Sent
 	for _, f := range l.flows {
 		s := f.meter.Sample(end, f.Stats())
-		if s.Layer == 0 {
-			s.Layer = f.layer // it has closed since
-		}
+		s.Layer, s.Allowed = cmp.Or(s.Layer, f.layer), cmp.Or(s.Allowed, stats.BpsOf(f.allowed)) // if it has closed since
 		if s.Flow = f.number; f.Connected() {
 			samples = append(samples, s)
 		}

@@ -7,19 +7,21 @@ import (
 	"time"
 
 	"github.com/rplxcp/xcp/internal/gateway"
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/udpio"
 	"github.com/rplxcp/xcp/internal/video"
 	"github.com/rplxcp/xcp/unit"
 )
 
-// Video says what a flow carries in place of filler: a clip, or live RTP.
+// Video says what a flow carries in place of filler: a clip, live RTP, or what NAEC encodes.
 type Video struct {
 	Clip    *video.Clip
 	Loop    bool
 	RTP     []netip.AddrPort // a ladder if there are several, lowest first
 	Pattern video.Pattern
 	FEC     bool
+	NAEC    naec.Config // unless it has no Mode
 }
 
 // An rtpPort is where one live stream comes in.
@@ -30,10 +32,13 @@ type rtpPort struct {
 }
 
 // addVideo gives a flow its source and control, if it has video.
-func (l *sendLoop) addVideo(sender *transport.SenderConfig) error {
+func (l *sendLoop) addVideo(sender *transport.SenderConfig) (err error) {
 	v := &l.Video
-	config := video.Config{Packing: video.Packing{Size: l.Settings.Size, Envelope: transport.Envelope(l.Peer.Addr().Is4())}, MaxRate: l.Settings.MaxRate, FEC: v.FEC}
-	if v.Clip != nil {
+	config := video.Config{Packing: video.Packing{Size: sender.Size, Envelope: sender.Envelope}, MaxRate: l.Settings.MaxRate, FEC: v.FEC, NewControl: l.Settings.CC.NewLayered}
+	if v.NAEC.Mode != "" {
+		v.NAEC.Envelope, v.NAEC.Loop = sender.Envelope, v.Loop
+		sender.Source, err = naec.NewSource(v.NAEC)
+	} else if v.Clip != nil {
 		player := video.NewPlayer(v.Clip, config, v.Loop)
 		sender.Source, sender.Control = player, player.Control()
 	} else if v.RTP != nil {
@@ -47,7 +52,7 @@ func (l *sendLoop) addVideo(sender *transport.SenderConfig) error {
 			l.ports = append(l.ports, &rtpPort{socket: socket, reader: gateway.Reader{Relay: relay, Rung: rung, Labeler: video.Labeler{Pattern: v.Pattern}}})
 		}
 	}
-	return nil
+	return err
 }
 
 // missRTP says, once, that a port has had nothing.

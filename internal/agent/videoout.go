@@ -1,12 +1,14 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"time"
 
 	"github.com/rplxcp/xcp/internal/gateway"
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/udpio"
 	"github.com/rplxcp/xcp/internal/video"
 	"github.com/rplxcp/xcp/unit"
@@ -50,8 +52,8 @@ func (l *recvLoop) openVideo() (err error) {
 // sink returns what takes a flow's payloads. Filler costs it one comparison each.
 func (l *recvLoop) sink(f *recvFlow) func(unit.Time, []byte) {
 	return func(now unit.Time, payload []byte) {
-		if f.frames == nil && video.IsVideo(payload) && l.video.open < maxVideos {
-			l.startVideo(f)
+		if f.frames == nil && (video.IsVideo(payload) || naec.IsPayload(payload)) && l.video.open < maxVideos {
+			l.startVideo(f, naec.IsPayload(payload))
 		}
 		if f.frames != nil {
 			f.frames.Take(now, payload)
@@ -59,7 +61,7 @@ func (l *recvLoop) sink(f *recvFlow) func(unit.Time, []byte) {
 	}
 }
 
-func (l *recvLoop) startVideo(f *recvFlow) {
+func (l *recvLoop) startVideo(f *recvFlow, adaptive bool) {
 	v := &l.video
 	if v.open++; l.VideoOut != "" {
 		var path string
@@ -70,7 +72,7 @@ func (l *recvLoop) startVideo(f *recvFlow) {
 		l.Out.Do(func() { l.Log.Info("writing video", "flow", f.number, "file", path) })
 	}
 	v.onAir = nil
-	f.frames = video.NewAssembler(func(frame video.Frame) {
+	show := func(frame video.Frame) {
 		if f.file != nil {
 			f.file.Write(frame)
 		}
@@ -82,8 +84,24 @@ func (l *recvLoop) startVideo(f *recvFlow) {
 			v.rtp.Write(l.clock.Now(), &frame)
 			v.socket.Flush()
 		}
-	})
+	}
+	if !adaptive {
+		f.frames = video.NewAssembler(show)
+		return
+	}
+	if l.Reference != nil {
+		if judge, err := naec.NewJudge(l.Reference); err == nil {
+			f.judge = judge
+		} else {
+			l.failVideo(fmt.Errorf("--reference: %w", err))
+		}
+	}
+	receiver := naec.NewReceiver(show, f.judge)
+	f.frames, f.Reply = receiver, receiver.Reply
 }
+
+// failVideo keeps the first failure, for the exit.
+func (l *recvLoop) failVideo(err error) { l.video.failure = cmp.Or(l.video.failure, err) }
 
 func (l *recvLoop) endVideo(f *recvFlow) {
 	if f.frames == nil {
@@ -91,6 +109,10 @@ func (l *recvLoop) endVideo(f *recvFlow) {
 	}
 	if f.frames.End(); l.video.onAir == f {
 		l.video.onAir = nil
+	}
+	if f.judge != nil && f.judge.Err() != nil {
+		number, cause := f.number, f.judge.Err()
+		l.Out.Do(func() { l.Log.Error("this flow's PSNR was not measured to its end", "flow", number, "cause", cause) })
 	}
 	if l.video.open--; f.file != nil {
 		l.video.closing = append(l.video.closing, f.file.Close())
@@ -104,8 +126,8 @@ func (l *recvLoop) reapFiles(wait time.Duration) {
 	for end := time.Now().Add(wait); len(v.closing) > 0; time.Sleep(time.Millisecond) {
 		select {
 		case err := <-v.closing[0]:
-			if v.closing = v.closing[1:]; err != nil && v.failure == nil {
-				v.failure = fmt.Errorf("--video-out: %w", err)
+			if v.closing = v.closing[1:]; err != nil {
+				l.failVideo(fmt.Errorf("--video-out: %w", err))
 			}
 		default:
 			if !time.Now().Before(end) {

@@ -132,6 +132,9 @@ func drawPacket(t *rapid.T) []byte {
 		Bottleneck: rapid.SampledFrom([]header.Tag{0, 1, 2, tag}).Draw(t, "bottleneck"),
 	}
 	payload := append(h.Append(nil), rapid.SliceOfN(rapid.Byte(), 0, 30).Draw(t, "tail")...)
+	if rapid.IntRange(0, 9).Draw(t, "none") == 9 {
+		copy(payload, header.None)
+	}
 	v6 := rapid.Bool().Draw(t, "IPv6")
 	addresses := map[bool][]string{false: {"10.0.0.1", "10.0.0.1", "10.0.0.1", "253.0.0.1"}, true: {"fd00::1", "fd00::1", "fd00::1", "a00::1"}}[v6]
 	address := netip.MustParseAddr(rapid.SampledFrom(addresses).Draw(t, "address"))

@@ -271,6 +271,8 @@ static __always_inline int load(struct __sk_buff *skb, __u32 at, __u32 room, str
 		return TRUNCATED;
 
 	__u8 format = h->format & 0x0f;
+	if (h->format == 0 && h->length == 0 && h->protocol == 0xfd && h->unused == 0) // header.None
+		return ABSENT;
 	if (h->format >> 4 != VERSION)
 		return BAD_VERSION;
 	if (format < STANDARD || format > EXTENDED)

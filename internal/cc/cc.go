@@ -54,4 +54,18 @@ type Plan struct {
 	Layer    int        // the layers being sent; zero if the flow has none
 	Fallback bool       // no router guides the flow
 	Guarded  bool       // one does, but congestion elsewhere holds it back
+	Seen     Conditions // by SFRAM's receiver, for an encoder to adapt to
+}
+
+// Conditions describe a path.
+type Conditions struct {
+	RTT  time.Duration
+	Loss float64 // the rate of loss events, without ECN's marks
+}
+
+// A Layered is a Control whose layers can change.
+type Layered interface {
+	Control
+	// SetLayers takes cumulative rates, lowest first.
+	SetLayers(layers []unit.Rate)
 }

@@ -37,7 +37,7 @@ func Scenarios() []string { return slices.Sorted(maps.Keys(claims)) }
 // Check returns the bounds that a result misses, and whether it has any to meet.
 func Check(r *result.Result) (misses []string, claimed bool) {
 	claim := claims[r.Name]
-	if claim == nil || r.Links[0].Queue != link.XCP { // the claims are of the papers' law
+	if claim == nil || r.Links[0].Queue == link.MaxMin { // the claims are of the papers' law
 		return nil, false
 	}
 	c := &checker{Result: r, overall: r.Overall(), queueSlack: 1}

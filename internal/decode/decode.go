@@ -2,6 +2,7 @@
 package decode
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -123,7 +124,7 @@ func describe(packet gopacket.Packet, port uint16) (l line, ok bool) {
 	}
 	l.From, l.To = network.NetworkFlow().Src().String(), network.NetworkFlow().Dst().String()
 	if udp, isUDP := packet.TransportLayer().(*layers.UDP); isUDP {
-		if uint16(udp.SrcPort) != port && uint16(udp.DstPort) != port {
+		if uint16(udp.SrcPort) != port && uint16(udp.DstPort) != port || bytes.HasPrefix(udp.Payload, []byte(header.None)) {
 			return l, false
 		}
 		l.From = net.JoinHostPort(l.From, udp.TransportFlow().Src().String())

@@ -43,6 +43,10 @@ func Resolve(ctx context.Context, host string, port uint16) (netip.AddrPort, err
 		}
 		address = addresses[max(slices.IndexFunc(addresses, func(a netip.Addr) bool { return a.Unmap().Is4() }), 0)]
 	}
+	// A socket names the zone of a sender by its number.
+	if device, err := net.InterfaceByName(address.Zone()); address.Zone() != "" && err == nil {
+		address = address.WithZone(strconv.Itoa(device.Index))
+	}
 	return netip.AddrPortFrom(address.Unmap(), port), nil
 }
 

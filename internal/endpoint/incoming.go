@@ -5,6 +5,7 @@ import (
 	"net"
 
 	"github.com/rplxcp/xcp/internal/clock"
+	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/internal/udpio"
 	"github.com/rplxcp/xcp/internal/wire"
@@ -28,9 +29,20 @@ type Incoming struct {
 
 // NewReceiver returns a receiver with a random secret.
 func NewReceiver(watcher transport.Watcher) *transport.Receiver {
-	var secret [32]byte
+	return transport.NewReceiver(Secret(), watcher)
+}
+
+// Secret returns a random one.
+func Secret() (secret [32]byte) {
 	_, _ = rand.Read(secret[:]) // never fails
-	return transport.NewReceiver(secret, watcher)
+	return secret
+}
+
+func datagramOf(got *udpio.Datagram, time clock.Reading) transport.Datagram {
+	return transport.Datagram{
+		Peer: transport.Peer{Remote: got.From, Local: got.To},
+		Data: got.Data, Arrival: time.When(got.Stamp), Congested: got.Congested,
+	}
 }
 
 // Listen opens a socket for any number of flows.
@@ -39,7 +51,9 @@ func Listen(address *net.UDPAddr, handler Handler) (*Incoming, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Incoming{NewReceiver(handler), socket, handler}, nil
+	receiver := NewReceiver(handler)
+	receiver.Advisers = scheme.NewAdviser
+	return &Incoming{receiver, socket, handler}, nil
 }
 
 // Step reads datagrams if some wait, and sends the reports that are due.
@@ -50,11 +64,7 @@ func (in *Incoming) Step(c clock.Clock, readable bool) {
 	}
 	time := c.Read()
 	for i := range arrived {
-		got := &arrived[i]
-		d := transport.Datagram{
-			Peer: transport.Peer{Remote: got.From, Local: got.To},
-			Data: got.Data, Arrival: time.When(got.Stamp), Congested: got.Congested,
-		}
+		d := datagramOf(&arrived[i], time)
 		in.handler.Reached(d.Arrival)
 		if reply := in.Receive(time.Now, &d, in.Socket.Buffer()); reply != nil {
 			in.Socket.QueueTo(reply, d.Local, d.Remote)

@@ -36,7 +36,7 @@ func newMeter(log io.Writer, total, jobs int) *meter {
 
 func (m *meter) starting(s *scenario.Scenario) {
 	title := (&result.Result{Name: s.Name, Label: s.Label}).Title()
-	m.print(fmt.Sprintf("Running %s for %v in %d network namespaces", title, s.Duration, len(s.Routers)+2*len(s.Flows)), false)
+	m.print(fmt.Sprintf("Running %s for %v in %d network namespaces", title, s.Duration, len(s.Routers)+s.Hosts()), false)
 }
 
 func (m *meter) show(s *scenario.Scenario, p testbed.Progress) {

@@ -54,9 +54,14 @@ func call(trap uintptr, fd int, messages []Message) (int, unix.Errno) {
 
 // GrowBuffer enlarges a socket's receive buffer: past the system's limit if the
 // process has the privilege, and otherwise up to it.
-func GrowBuffer(fd, size int) error {
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size) == nil {
+func GrowBuffer(fd, size int) error { return grow(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, size) }
+
+// GrowSendBuffer does the same for the other.
+func GrowSendBuffer(fd, size int) error { return grow(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, size) }
+
+func grow(fd, forced, plain, size int) error {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) == nil {
 		return nil
 	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, size)
 }

@@ -21,7 +21,7 @@ type File struct {
 
 // FileNames lists the names that Files may use.
 func FileNames() []string {
-	return []string{PageName, runsName, linksName, flowsName, flowSeriesName, linkSeriesName}
+	return []string{PageName, runsName, linksName, flowsName, groupsName, sessionsName, flowSeriesName, linkSeriesName}
 }
 
 // Files returns the report of one run, or the comparison of several.

@@ -67,8 +67,15 @@ func runFigures(r *result.Result) []figure {
 	add("layers", "Layers", "The layers that each flow was sending."+some,
 		t.ofFlows("Layers", func(s *result.FlowSeries) plotter.XYs { return t.raw(s.Layer, s.Layer) }))
 	add("frames", "Frames", "The frames of video that arrived intact, with all that they depend on. Dashed lines are those that were sent."+some, t.frames())
+	add("allowed", "Allowed rates", "The rate that each end-to-end control allowed. For multicast it is what each receiver took its path to afford."+some,
+		t.ofFlows("Allowed (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.points(s.Allowed, s.Allowed, perMega, 1) }))
+	add("allocation", "Allocation", "The cumulative rates that each sender of multicast gave its layers.", t.allocation())
+	add("naec", "Error control", "NAEC's mode: 1 is NACK, 2 ACK, 3 refresh and 4 VRC."+some,
+		t.ofFlows("Mode", func(s *result.FlowSeries) plotter.XYs { return t.raw(s.Mode, s.Mode) }))
+	add("psnr", "Picture quality", "The PSNR of what was on the screen, against the source."+some,
+		t.ofFlows("PSNR (dB)", func(s *result.FlowSeries) plotter.XYs { return t.raw(s.PSNR, s.PSNR) }))
 	add("reservation", "Reservation", "What each flow had been granted beyond its layers, and was saving towards the next."+some,
-		t.ofFlows("Reserved (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.smooth(s.Reserved, s.Layer, perMega) }))
+		t.ofFlows("Reserved (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.reservation(s) }))
 	add("utilization", "Utilisation", "What each link sent. Dashed lines add what flows had reserved.", t.utilization())
 	add("queue", "Queue", "The packets waiting at each link: the mean of each sample, and faintly its peak.", t.queues())
 	add("feedback", "Aggregate feedback φ", "The change of rate that each router asked of all its flows together.",
@@ -112,6 +119,23 @@ func (t timeline) frames() chart {
 		if f.Frames > 0 {
 			c.add(f.Name, i, solid, t.smooth(padded(f.Series.Intact, len(f.Series.Frames)), nil, 1/t.Sample))
 			c.add("", i, dashed, t.smooth(f.Series.Frames, nil, 1/t.Sample))
+		}
+	}
+	return c
+}
+
+func (t timeline) reservation(s *result.FlowSeries) plotter.XYs {
+	if s.Allowed != nil { // it has layers, and no router to reserve from
+		return nil
+	}
+	return t.smooth(s.Reserved, s.Layer, perMega)
+}
+
+func (t timeline) allocation() chart {
+	c := t.chart("Rate (Mbit/s)")
+	for i, s := range sampleOf(t.Sessions) {
+		for _, layer := range s.Series.Layers {
+			c.add(s.Name, i, solid, t.points(layer, layer, perMega, 1))
 		}
 	}
 	return c

@@ -119,17 +119,17 @@ func runNames(results []*result.Result) []string {
 
 func tables(results []*result.Result, maxRows int) []table {
 	if len(results) > 1 {
-		return []table{runTable(results).cut(maxRows, runsName)}
+		return append([]table{runTable(results).cut(maxRows, runsName)}, qualityTables(results, maxRows)...)
 	}
 	r := results[0]
 	links := linkTable(r).cut(maxRows, linksName)
 	links.Note = strings.TrimSpace(links.Note + fmt.Sprintf(" Jain's index is %.4f, and the worst flow has %s of its fair share.", r.Jain, percent(r.WorstFairness, 1)))
-	return []table{flowTable(r).cut(maxRows, flowsName), links}
+	return append([]table{flowTable(r).cut(maxRows, flowsName), links}, qualityTables(results, maxRows)...)
 }
 
 func (t table) cut(maxRows int, whole string) table {
 	if len(t.Rows) > maxRows {
-		t.Rows, t.Note = t.Rows[:maxRows], fmt.Sprintf("%s has these and %d more.", whole, len(t.Rows)-maxRows)
+		t.Rows, t.Note = t.Rows[:maxRows], strings.TrimSpace(fmt.Sprintf("%s %s has these and %d more.", t.Note, whole, len(t.Rows)-maxRows))
 	}
 	return t
 }

@@ -21,12 +21,7 @@ func (r *Recorder) Result(mode Mode) *Result {
 		Duration: r.grid.end, MeasureFrom: r.grid.steadyFrom, Sample: r.grid.step,
 		Scenario: s.Text, Versions: Versions{version.Program(), version.Kernel()},
 	}
-	carries := make([]int, len(r.hops))
-	for i := range s.Flows {
-		for _, hop := range s.Flows[i].Route {
-			carries[hop]++
-		}
-	}
+	carries := crossings(s)
 	for i, l := range s.Links {
 		hop := scenario.Forward(i)
 		res.Links = append(res.Links, Link{
@@ -38,10 +33,35 @@ func (r *Recorder) Result(mode Mode) *Result {
 	r.recordShares()
 	changes := changeTimes(s)
 	for i := range s.Flows {
-		res.Flows = append(res.Flows, r.flowFigures(i, changes))
+		f := r.flowFigures(i, changes)
+		f.Quality = r.quality(i, &f, carries)
+		res.Flows = append(res.Flows, f)
 	}
+	for i := range s.Sessions {
+		res.Sessions = append(res.Sessions, r.sessionFigures(i, res.Flows))
+	}
+	res.Groups = groupsOf(res.Flows)
 	res.Jain, res.WorstFairness = fairness(s, res.Flows)
 	return res
+}
+
+// crossings counts the flows over each hop. A session is one.
+func crossings(s *scenario.Scenario) []int {
+	counts := make([]int, 2*len(s.Links))
+	cross := func(hops []scenario.Hop) {
+		for _, hop := range hops {
+			counts[hop]++
+		}
+	}
+	for i := range s.Flows {
+		if s.Flows[i].Session == nil {
+			cross(s.Flows[i].Route)
+		}
+	}
+	for _, session := range s.Sessions {
+		cross(session.Tree)
+	}
+	return counts
 }
 
 func (h *hopRecord) figures(flows int) Direction {
@@ -64,7 +84,7 @@ func (h *hopRecord) figures(flows int) Direction {
 func (r *Recorder) flowFigures(i int, changes []unit.Time) Flow {
 	spec, record := &r.scenario.Flows[i], &r.flows[i]
 	f := Flow{
-		Name: spec.Name, CC: spec.CC,
+		Name: spec.Name, Group: spec.Group, CC: spec.CC,
 		Start: spec.Start.Seconds(), Stop: spec.Stop.Seconds(), BaseRTT: stats.MillisOf(spec.RTT),
 
 		Rate:     stats.BpsOf(unit.Rate(record.bytes / (r.grid.end - r.grid.steadyFrom))),
@@ -80,12 +100,16 @@ func (r *Recorder) flowFigures(i int, changes []unit.Time) Flow {
 		SteadyLayerChanges: int64(math.Round(record.layerChanges)),
 		Frames:             record.frames,
 		Intact:             record.intact,
+		Damaged:            record.damaged,
+		Modes:              r.modes(record.series.Mode),
+		LossEvents:         int64(math.Round(record.lossEvents)),
+		Spared:             int64(math.Round(record.spared)),
 		Series:             record.series,
 	}
 	if record.received == 0 && record.sent > 0 {
 		f.Loss = 1
 	}
-	round(0, f.Series.Rate, f.Series.Sent, f.Series.Share, f.Series.Reserved)
+	round(0, f.Series.Rate, f.Series.Sent, f.Series.Share, f.Series.Reserved, f.Series.Allowed, f.Series.Exact)
 	round(3, f.Series.LayerChanges, f.Series.Frames, f.Series.Intact)
 	return f
 }

@@ -36,9 +36,9 @@ func (r *Recorder) recordShares() {
 // maxMin returns the max-min fair rate of each active flow, given each hop's
 // capacity. Unresponsive flows that share a queue with XCP take their mean rate
 // first. The others rise together, and each stops at its own maximum or when a hop
-// of its route fills.
+// of its route fills. A session takes of a hop what its fastest member does.
 func maxMin(s *scenario.Scenario, active []bool, capacity []unit.Rate) []unit.Rate {
-	w := filling{s: s, shares: make([]unit.Rate, len(s.Flows)), spare: slices.Clone(capacity)}
+	w := filling{s: s, shares: make([]unit.Rate, len(s.Flows)), spare: slices.Clone(capacity), carried: map[branch]unit.Rate{}}
 	var rising []int
 	for i := range s.Flows {
 		switch f := &s.Flows[i]; {
@@ -78,6 +78,13 @@ func demandOf(f *scenario.Flow) unit.Rate {
 type filling struct {
 	s             *scenario.Scenario
 	shares, spare []unit.Rate
+	carried       map[branch]unit.Rate // for the members that have been fixed
+}
+
+// A branch is a hop of a session's tree.
+type branch struct {
+	session *scenario.Session
+	hop     scenario.Hop
 }
 
 // cost is what a flow takes of a hop for each unit of its rate, with framing.
@@ -87,15 +94,22 @@ func (w *filling) cost(f *scenario.Flow, hop scenario.Hop) unit.Rate {
 
 // levels returns the rate at which the rising flows would fill each hop.
 func (w *filling) levels(rising []int) []unit.Rate {
-	levels := make([]unit.Rate, len(w.spare))
+	levels, spare, counted := make([]unit.Rate, len(w.spare)), slices.Clone(w.spare), map[branch]bool{}
 	for _, i := range rising {
-		for _, hop := range w.s.Flows[i].Route {
-			levels[hop] += w.cost(&w.s.Flows[i], hop)
+		f := &w.s.Flows[i]
+		for _, hop := range f.Route {
+			if b := (branch{f.Session, hop}); f.Session != nil {
+				if counted[b] {
+					continue
+				}
+				counted[b], spare[hop] = true, spare[hop]+w.carried[b]*w.cost(f, hop)
+			}
+			levels[hop] += w.cost(f, hop)
 		}
 	}
 	for hop, load := range levels {
 		if levels[hop] = unit.Rate(math.Inf(1)); load > 0 {
-			levels[hop] = max(w.spare[hop], 0) / load
+			levels[hop] = max(spare[hop], 0) / load
 		}
 	}
 	return levels
@@ -104,8 +118,14 @@ func (w *filling) levels(rising []int) []unit.Rate {
 // fix settles a flow's share. It returns true, for use in a filter.
 func (w *filling) fix(i int, share unit.Rate) bool {
 	w.shares[i] = share
-	for _, hop := range w.s.Flows[i].Route {
-		w.spare[hop] -= share * w.cost(&w.s.Flows[i], hop)
+	f := &w.s.Flows[i]
+	for _, hop := range f.Route {
+		added := share
+		if b := (branch{f.Session, hop}); f.Session != nil {
+			added = max(share-w.carried[b], 0)
+			w.carried[b] += added
+		}
+		w.spare[hop] -= added * w.cost(f, hop)
 	}
 	return true
 }

@@ -3,7 +3,9 @@ package result
 import (
 	"iter"
 	"math"
+	"slices"
 
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/scenario"
 	"github.com/rplxcp/xcp/internal/stats"
 )
@@ -14,6 +16,7 @@ type Recorder struct {
 	grid     grid
 	hops     []hopRecord
 	flows    []flowRecord
+	sessions []sessionRecord
 }
 
 type hopRecord struct {
@@ -30,10 +33,13 @@ type flowRecord struct {
 	bytes, sent, received, lost float64
 	layerChanges                float64
 	rttSum, rttTime             float64
+	payload, timely, steady     float64
+	lossEvents, spared          float64
+	pictures, psnrSum           float64
 
-	allLayerChanges, frames, intact int64
-	layer                           int
-	peakDeviation                   stats.Millis
+	allLayerChanges, frames, intact, damaged int64
+	layer                                    int
+	peakDeviation                            stats.Millis
 }
 
 // NewRecorder returns an empty record of a scenario.
@@ -43,6 +49,7 @@ func NewRecorder(s *scenario.Scenario) *Recorder {
 		grid:     grid{s.Sample.Seconds(), s.MeasureFrom.Seconds(), s.Duration.Seconds(), s.Samples()},
 		hops:     make([]hopRecord, 2*len(s.Links)),
 		flows:    make([]flowRecord, len(s.Flows)),
+		sessions: make([]sessionRecord, len(s.Sessions)),
 	}
 }
 
@@ -85,6 +92,8 @@ func (r *Recorder) AddSent(flow int, s *stats.Sent) {
 		o.peak(&f.series.Layer, float64(s.Layer))
 		o.peak(&f.series.RTT, float64(s.RTT))
 		o.count(&f.series.LayerChanges, s.LayerChanges)
+		o.mean(&f.series.Allowed, float64(s.Allowed))
+		o.peak(&f.series.Mode, float64(slices.Index(naec.Modes, naec.Mode(s.NAEC))+1))
 	}
 }
 
@@ -94,11 +103,20 @@ func (r *Recorder) AddReceived(flow int, s *stats.Received) {
 	f.bytes += float64(s.Bytes) * steady
 	f.received += float64(s.Packets) * steady
 	f.lost += float64(s.Lost) * steady
-	f.frames, f.intact = f.frames+s.Frames, f.intact+s.Intact
-	if s.Packets == 0 {
-		return
+	f.payload += float64(s.Payload) * steady
+	f.timely, f.steady = f.timely+float64(s.Timely)*steady, f.steady+float64(s.Steady)*steady
+	f.lossEvents, f.spared = f.lossEvents+float64(s.LossEvents)*steady, f.spared+float64(s.Spared)*steady
+	f.pictures, f.psnrSum = f.pictures+float64(s.Pictures)*steady, f.psnrSum+s.PSNR*float64(s.Pictures)*steady
+	f.frames, f.intact, f.damaged = f.frames+s.Frames, f.intact+s.Intact, f.damaged+s.Damaged
+	if r.scenario.Flows[flow].Session != nil {
+		// It knows what in other flows the sender does.
+		r.AddSent(flow, &stats.Sent{Traffic: s.Traffic, LayerChanges: s.LayerChanges, RTT: s.RTT, Allowed: s.Allowed})
 	}
 	for o := range r.grid.overlaps(s.Period) {
+		if o.mean(&f.series.Exact, float64(s.Exact)); s.Packets == 0 {
+			continue
+		}
+		o.peak(&f.series.PSNR, s.PSNR)
 		f.peakDeviation = max(f.peakDeviation, s.PeakDeviation)
 		o.mean(&f.series.Rate, float64(s.Rate))
 		o.count(&f.series.Frames, s.Frames)
@@ -131,6 +149,17 @@ func shared(p stats.Period, from, to float64) float64 {
 // steadyPart returns the part of a period that lies in the steady state.
 func (g *grid) steadyPart(p stats.Period) float64 {
 	return stats.Fraction(shared(p, g.steadyFrom, g.end), p.End-p.Start)
+}
+
+// steadySteps yields those that lie mostly in the steady state.
+func (g *grid) steadySteps() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for o := range g.overlaps(stats.Period{Start: g.steadyFrom, End: g.end}) {
+			if o.ofStep >= 0.5 && !yield(o.step) {
+				return
+			}
+		}
+	}
 }
 
 // An overlap is the time that a sample and a step have in common. A process on

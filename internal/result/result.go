@@ -43,8 +43,10 @@ type Result struct {
 	Jain          float64 `json:"jain"`
 	WorstFairness float64 `json:"worst_fairness"`
 
-	Links []Link `json:"links"`
-	Flows []Flow `json:"flows"`
+	Links    []Link    `json:"links"`
+	Flows    []Flow    `json:"flows"`
+	Groups   []Group   `json:"groups"`
+	Sessions []Session `json:"sessions,omitempty"`
 
 	Scenario string   `json:"scenario"`
 	Versions Versions `json:"versions"`
@@ -107,8 +109,9 @@ type LinkSeries struct {
 
 // A Flow holds a flow's figures, over the steady state unless said otherwise.
 type Flow struct {
-	Name string      `json:"name"`
-	CC   scheme.Name `json:"cc"`
+	Name  string      `json:"name"`
+	Group string      `json:"group"`
+	CC    scheme.Name `json:"cc"`
 
 	Start   float64      `json:"start_s"`
 	Stop    float64      `json:"stop_s"`
@@ -127,9 +130,16 @@ type Flow struct {
 	LayerChanges       int64 `json:"layer_changes"` // over the whole run
 	SteadyLayerChanges int64 `json:"steady_layer_changes"`
 
+	Quality
+	LossEvents int64 `json:"loss_events,omitempty"`
+	Spared     int64 `json:"random_loss_events,omitempty"`
+
 	// Of video, over the whole run:
-	Frames int64 `json:"frames,omitempty"`
-	Intact int64 `json:"frames_intact,omitempty"`
+	Frames  int64 `json:"frames,omitempty"`
+	Intact  int64 `json:"frames_intact,omitempty"`
+	Damaged int64 `json:"frames_damaged,omitempty"`
+	// Modes is the part of the steady state that NAEC spent in each.
+	Modes map[string]float64 `json:"naec,omitempty"`
 
 	Series FlowSeries `json:"series,omitzero"`
 }
@@ -147,6 +157,10 @@ type FlowSeries struct {
 	Deviation    Series `json:"rott_deviation_ms,omitempty"`
 	Frames       Series `json:"frames,omitempty"`
 	Intact       Series `json:"frames_intact,omitempty"`
+	Allowed      Series `json:"allowed_bps,omitempty"`
+	Exact        Series `json:"exact_bps,omitempty"`
+	Mode         Series `json:"naec,omitempty"` // from 1, in naec.Modes
+	PSNR         Series `json:"psnr_db,omitempty"`
 }
 
 // Title names a run among others.
@@ -164,6 +178,9 @@ func (r *Result) DropSeries() {
 	}
 	for i := range r.Flows {
 		r.Flows[i].Series = FlowSeries{}
+	}
+	for i := range r.Sessions {
+		r.Sessions[i].Series = SessionSeries{}
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 
 	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/scheme"
-	"github.com/rplxcp/xcp/internal/traffic"
 	"github.com/rplxcp/xcp/internal/yamlfile"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -35,12 +34,16 @@ func (c cycle) at(i int) time.Duration { return c.list[i%len(c.list)] + time.Dur
 // readFlows reads an entry of "flows", which may stand for many.
 func (r *reader) readFlows(v yamlfile.Value) {
 	m := v.Mapping("a flow", "name", "cc", "from", "to", "count", "rtt", "rtt_step", "start", "start_step",
-		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn", "video", "pattern", "fec", "cheat")
+		"stop", "pause", "size", "max_rate", "layers", "feedback", "loss", "rate", "bursts", "ecn", "video", "pattern", "fec", "cheat",
+		"frames", "history", "recency", "trend", "naec", "y4m", "rates", "group_size")
 	flow := Flow{Settings: scheme.Defaults(), Loss: readLoss(m.Get("loss"))}
 	r.readSettings(m, &flow)
 	flow.Name = string(flow.CC)
 	yamlfile.Set(m.Get("name"), &flow.Name, parseName)
-	flow.Pauses = readPauses(m.Get("pause"))
+	flow.Group, flow.Pauses = flow.Name, readPauses(m.Get("pause"))
+	if flow.CC.Multicast() {
+		flow.Pauses = nil
+	}
 	linkDelay := r.readRoute(m, &flow)
 
 	starts, stops, rtts := readCycle(m, "start", 0), readCycle(m, "stop", r.s.Duration), readCycle(m, "rtt", 2*linkDelay)
@@ -55,7 +58,9 @@ func (r *reader) readFlows(v yamlfile.Value) {
 		f.Access = f.RTT/2 - linkDelay
 		r.claim(m.At("name"), "flow", f.Name)
 		r.checkFlow(m, &f)
-		f.Stop = min(f.Stop, unit.Time(r.s.Duration))
+		if f.Stop = min(f.Stop, unit.Time(r.s.Duration)); f.CC.Multicast() {
+			r.join(m, &f)
+		}
 		r.s.Flows = append(r.s.Flows, f)
 	}
 }
@@ -63,7 +68,7 @@ func (r *reader) readFlows(v yamlfile.Value) {
 func (r *reader) readCount(m yamlfile.Mapping, lists ...int) int {
 	count := slices.Max(lists)
 	if v := m.Get("count"); v.Present() {
-		yamlfile.Set(v, &count, func(text string) (int, error) { return notation.Count(text, 1, MaxFlows) })
+		yamlfile.Set(v, &count, func(text string) (int, error) { return notation.Count(text, 0, MaxFlows) })
 	} else if i := slices.IndexFunc(lists, func(n int) bool { return n != 1 && n != count }); i >= 0 {
 		m.Failf(`one list makes %d flows and another %d: make them as long, or say how many with "count"`, count, lists[i])
 	}
@@ -71,61 +76,6 @@ func (r *reader) readCount(m yamlfile.Mapping, lists ...int) int {
 		m.At("count").Failf("there are more than %d flows", MaxFlows)
 	}
 	return count
-}
-
-func asTyped(text string) (string, error) { return text, nil }
-
-func (r *reader) readSettings(m yamlfile.Mapping, f *Flow) {
-	hasVideo := m.Get("video").Present()
-	if hasVideo {
-		f.CC = scheme.RPL
-	}
-	yamlfile.Set(m.Get("cc"), &f.CC, scheme.Parse)
-	yamlfile.Set(m.Get("size"), &f.Size, scheme.ParseSize)
-	yamlfile.Set(m.Get("max_rate"), &f.MaxRate, notation.Rate)
-	yamlfile.Set(m.Get("feedback"), &f.Period, scheme.ParsePeriod)
-	yamlfile.Set(m.Get("ecn"), &f.ECN, notation.Bool)
-	yamlfile.Set(m.Get("cheat"), &f.Cheat, parseCheat)
-	if v := m.Get("layers"); v.Present() {
-		layers, err := notation.Layers(yamlfile.List(v, asTyped))
-		if v.Check(err); f.CC == scheme.RPL {
-			f.Layers = layers
-		}
-	}
-	if hasVideo && f.CC == scheme.RPL {
-		r.clips.read(m, f)
-	} else if !hasVideo && (m.Get("fec").Present() || m.Get("pattern").Present()) {
-		m.Failf(`"fec" and "pattern" need "video"`)
-	}
-	if f.CC == scheme.UDP {
-		yamlfile.Set(m.Need("rate"), &f.Rate, notation.Rate)
-		f.Rate, f.Bursts = min(f.Rate, f.MaxRate), readBursts(m.Get("bursts"))
-	}
-	m.OnlyIf(f.CC == scheme.RPL, "cc", "layers", "video")
-	m.OnlyIf(f.CC == scheme.UDP, "cc", "rate", "bursts")
-	m.OnlyIf(f.CC.Own(), "cc", "feedback")
-	m.OnlyIf(f.CC.Own(), "cc", "cheat")
-	m.OnlyIf(f.CC.TCP(), "cc", "ecn")
-	if err := f.Check(); err != nil {
-		m.At("layers").Failf("%v", err)
-	}
-}
-
-func readBursts(v yamlfile.Value) traffic.Bursts {
-	if !v.Present() {
-		return traffic.Bursts{}
-	}
-	m, bursts := v.Mapping("bursts", "on", "off", "shape"), traffic.Bursts{Shape: 1.5}
-	yamlfile.Set(m.Need("on"), &bursts.On, durationWithin(time.Millisecond, MaxDuration))
-	yamlfile.Set(m.Need("off"), &bursts.Off, durationWithin(time.Millisecond, MaxDuration))
-	yamlfile.Set(m.Get("shape"), &bursts.Shape, func(text string) (float64, error) {
-		shape, err := notation.Number(text)
-		if err == nil && shape < 1.01 {
-			err = fmt.Errorf("%q is below 1.01: at 1, a Pareto distribution has no mean", text)
-		}
-		return shape, err
-	})
-	return bursts
 }
 
 func readPauses(v yamlfile.Value) []notation.Span {

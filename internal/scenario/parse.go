@@ -32,14 +32,14 @@ func Parse(path, text string, overrides Overrides) (*Experiment, error) {
 	if err != nil {
 		return nil, err
 	}
-	traces, clips, flows := traceCache{}, clipCache{}, 0
+	traces, clips, scenes, flows := traceCache{}, clipCache{}, sceneCache{}, 0
 	for point := range sweep.points() {
 		file.Bind(point.values)
 		s := &Scenario{
 			Name: e.Name, Description: e.Description, Text: text,
 			Settings: point.settings, Label: point.label, Point: len(e.Points), Seed: point.seed,
 		}
-		(&reader{file: file, top: top, s: s, traces: traces, clips: clips, names: map[string]bool{}, routes: map[[2]int][]Hop{}}).read()
+		(&reader{file: file, top: top, s: s, traces: traces, clips: clips, scenes: scenes, names: map[string]bool{}, routes: map[[2]int][]Hop{}}).read()
 		if flows += len(s.Flows); flows > maxTotalFlows {
 			top.At("sweep").Failf("the points of the sweep have more than %d flows in all", maxTotalFlows)
 		}
@@ -59,6 +59,7 @@ type reader struct {
 	s      *Scenario
 	traces traceCache
 	clips  clipCache
+	scenes sceneCache
 	names  map[string]bool // in use
 	routes map[[2]int][]Hop
 
@@ -82,6 +83,9 @@ func (r *reader) read() {
 		if r.readFlows(v); r.file.Err() != nil {
 			return
 		}
+	}
+	if len(s.Flows) == 0 {
+		r.top.At("flows").Failf("every count is 0, so there are no flows")
 	}
 	if r.file.Err() == nil {
 		r.readSample()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rplxcp/xcp/internal/link"
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/traffic"
 	"github.com/rplxcp/xcp/internal/transport"
@@ -54,9 +55,10 @@ type Scenario struct {
 	Duration, MeasureFrom time.Duration
 	Sample                time.Duration // the step of time series
 
-	Routers []string
-	Links   []Link
-	Flows   []Flow
+	Routers  []string
+	Links    []Link
+	Flows    []Flow
+	Sessions []*Session
 }
 
 // A Setting is the value of one of a sweep's variables.
@@ -96,21 +98,26 @@ func (s *Scenario) Ends(h Hop) (from, to int) {
 	return l.To, l.From
 }
 
-// A Flow runs between two hosts of its own.
+// A Flow runs between two hosts of its own, or is one receiver of a Session.
 type Flow struct {
-	Name string
+	Name  string
+	Group string // the name of its entry in the file
 	scheme.Settings
 	transport.Timetable
 
 	From, To int // in Routers
 	Route    []Hop
 	RTT      time.Duration
-	// Access is the delay of the sender's link, each way, that makes up RTT.
+	// Access is the delay, each way, that makes up RTT. It is on the sender's link, or in a
+	// session on the receiver's.
 	Access time.Duration
 	Loss   link.Loss // on the receiver's link
 
-	Video *Video // nil for filler
-	Cheat Cheat
+	Session *Session     // nil but for multicast
+	Video   *Video       // nil without layered video
+	NAEC    *naec.Config // nil without that
+	Y4M     string       // the name of its clip
+	Cheat   Cheat
 
 	Rate   unit.Rate // of unresponsive UDP
 	Bursts traffic.Bursts
@@ -134,6 +141,16 @@ func (s *Scenario) SeedFor(name, choice string) uint64 {
 func (s *Scenario) HopName(h Hop) string {
 	from, _ := s.Ends(h)
 	return s.Links[h.Link()].Name + "@" + s.Routers[from]
+}
+
+// Hosts returns how many there are. A session's sender is on its router.
+func (s *Scenario) Hosts() (n int) {
+	for i := range s.Flows {
+		if n++; s.Flows[i].Session == nil {
+			n++
+		}
+	}
+	return n
 }
 
 // Samples returns the length of a time series.

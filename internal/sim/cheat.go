@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"math"
-
 	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/cc"
 	"github.com/rplxcp/xcp/internal/scenario"
@@ -18,24 +16,24 @@ const (
 )
 
 // A deaf control keeps to one plan, whatever it is told.
-type deaf cc.Plan
+type deaf struct {
+	cc.Unrouted
+	plan cc.Plan
+}
 
-func (deaf) Start(unit.Time, cc.Path)               {}
-func (deaf) OnReport(unit.Time, cc.Path, cc.Report) {}
-func (deaf) OnTimeout(unit.Time, cc.Path)           {}
-func (deaf) OnRound(cc.Path, float64)               {}
-func (d deaf) Plan(cc.Path) cc.Plan                 { return cc.Plan(d) }
+func (deaf) Start(unit.Time, cc.Path) {}
+func (d deaf) Plan(cc.Path) cc.Plan   { return d.plan }
 
 // cheatingControl returns the control of a flow, which is the honest one unless its
 // cheat is to ignore feedback.
 func cheatingControl(f *scenario.Flow, honest cc.Control) cc.Control {
-	plan := deaf{Rate: f.MaxRate, Request: f.MaxRate, InFlight: math.MaxInt64}
+	plan := cc.Plan{Rate: f.MaxRate, Request: f.MaxRate, InFlight: cc.Unbounded}
 	switch f.Cheat {
 	case scenario.Deaf:
-		return plan
+		return deaf{plan: plan}
 	case scenario.Reserve:
 		plan.Rate, plan.Reserved = hoarderSends*f.MaxRate, (1-hoarderSends)*f.MaxRate
-		return plan
+		return deaf{plan: plan}
 	default:
 		return honest
 	}

@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/rplxcp/xcp/header"
 	"github.com/rplxcp/xcp/internal/link"
+	"github.com/rplxcp/xcp/internal/naec"
 	"github.com/rplxcp/xcp/internal/scenario"
 	"github.com/rplxcp/xcp/internal/scheme"
 	"github.com/rplxcp/xcp/internal/stats"
@@ -27,15 +29,11 @@ const (
 
 // A flow is two hosts, and the stages between them.
 type flow struct {
-	network *network
-	index   int
-	spec    *scenario.Flow
-	stages  []stage
-	turn    int // the first stage of the way back
-
-	data, reports *pool
-	sender        sender
-	receiver      receiver
+	path
+	index    int
+	spec     *scenario.Flow
+	sender   sender
+	receiver receiver
 }
 
 // A source is a transport.Timed or a traffic.Source.
@@ -64,45 +62,70 @@ type receiver struct {
 	peer      transport.Peer
 	transport *transport.Receiver // nil for unresponsive UDP
 	sink      traffic.Sink
-	account   account          // nil until the flow opens
-	frames    *video.Assembler // nil without video
+	account   account    // nil until the flow opens
+	frames    video.Sink // nil without video
 	meter     stats.ReceiveMeter
 }
 
-func (n *network) addFlow(index int) {
+func (n *network) addFlow(index int) error {
 	spec := &n.scenario.Flows[index]
-	f := &flow{network: n, index: index, spec: spec, data: n.poolOf(spec.Size), reports: n.poolOf(transport.EnvelopeIPv4 + framing.MaxControlLen)}
+	f := &flow{path: path{network: n, data: n.poolOf(spec.Size), reports: n.poolOf(transport.EnvelopeIPv4 + framing.MaxControlLen)}, index: index, spec: spec}
 	f.sender.flow, f.receiver.flow = f, f
 	f.sender.alarm, f.receiver.alarm = n.add(&f.sender), n.add(&f.receiver)
-	f.buildHosts()
+	if err := f.buildHosts(); err != nil {
+		return fmt.Errorf("flow %s: %w", spec.Name, err)
+	}
 	f.buildStages()
 	n.set(f.sender.alarm, f.sender.source.Deadline())
 	n.flows = append(n.flows, f)
+	return nil
 }
 
 func (f *flow) seed(choice string) uint64 { return f.network.scenario.SeedFor(f.spec.Name, choice) }
 
-func (f *flow) buildHosts() {
+func (f *flow) buildHosts() error {
 	spec, s, r := *f.spec, &f.sender, &f.receiver
-	spec.Start += unit.Time(f.seed("start") % uint64(min(startJitter, spec.Stop.Sub(spec.Start))))
+	spec.Start = f.network.startOf(f.spec)
 	port, ecn := uint16(header.DefaultPort), byte(ecnCapable)
 	if spec.CC == scheme.UDP {
 		port, ecn = traffic.Port, 0
 		s.source, r.account = traffic.NewSource(spec.Unresponsive(), f.seed("bursts")), &r.sink
 	} else {
 		config := spec.Sender(transport.EnvelopeIPv4, framing.ID(f.seed("nonce")))
-		if spec.Video != nil {
-			player := spec.NewPlayer()
-			config.Source, config.Control, r.frames = player, player.Control(), video.NewAssembler(func(video.Frame) {})
+		if err := f.addVideo(&config); err != nil {
+			return err
 		}
 		config.Control = cheatingControl(&spec, config.Control)
 		s.timed = transport.NewTimed(spec.Timetable, config)
 		s.source, r.transport = s.timed, transport.NewReceiver([32]byte{}, r)
+		r.transport.Advisers = scheme.NewAdviser
 	}
 	from := netip.AddrPortFrom(scenario.SenderNet(f.index).Host(), senderPort)
 	to := netip.AddrPortFrom(scenario.ReceiverNet(f.index).Host(), port)
 	s.envelope, r.envelope = newEnvelope(from, to, ecn), newEnvelope(to, from, 0)
 	r.peer = transport.Peer{Remote: from, Local: to.Addr()}
+	return nil
+}
+
+func (n *network) startOf(f *scenario.Flow) unit.Time {
+	return f.Start + unit.Time(n.scenario.SeedFor(f.Name, "start")%uint64(min(startJitter, f.Stop.Sub(f.Start))))
+}
+
+func (f *flow) addVideo(config *transport.SenderConfig) (err error) {
+	unseen := func(video.Frame) {}
+	if f.spec.Video != nil {
+		player := f.spec.NewPlayer()
+		config.Source, config.Control, f.receiver.frames = player, player.Control(), video.NewAssembler(unseen)
+	}
+	if f.spec.NAEC == nil {
+		return nil
+	}
+	var judge *naec.Judge
+	if config.Source, err = naec.NewSource(*f.spec.NAEC); err == nil && f.spec.NAEC.Clip != nil {
+		judge, err = naec.NewJudge(f.spec.NAEC.Clip)
+	}
+	f.receiver.frames = naec.NewReceiver(unseen, judge)
+	return err
 }
 
 func (f *flow) buildStages() {
@@ -117,13 +140,7 @@ func (f *flow) buildStages() {
 		back = append(back, n.newWire(0, spec.Loss, f.seed("loss back")))
 	}
 	slices.Reverse(back)
-	f.turn = len(there) + 1
-	f.stages = slices.Concat(there, []stage{&f.receiver}, back, []stage{&f.sender})
-}
-
-func (f *flow) launch(now unit.Time, p *queue.Packet, stage int) {
-	p.ID = uint32(f.index<<stageBits | stage)
-	f.network.forward(now, p)
+	n.lay(&f.path, append(there, &f.receiver), append(back, &f.sender))
 }
 
 func (f *flow) sample(now unit.Time) error {
@@ -132,7 +149,7 @@ func (f *flow) sample(now unit.Time) error {
 	if r := &f.receiver; r.account != nil {
 		account := r.account.TakeStats()
 		if r.frames != nil {
-			account.Frames, account.Intact = r.frames.Frames, r.frames.Intact
+			account.Playout = r.frames.Counts()
 		}
 		received := r.meter.Sample(now, account)
 		f.network.recorder.AddReceived(f.index, &received)
@@ -168,7 +185,7 @@ func (s *sender) take(now unit.Time, p *queue.Packet) {
 
 func (r *receiver) take(now unit.Time, p *queue.Packet) {
 	if r.transport == nil {
-		r.sink.Receive(p.Data[envelopeLen:])
+		r.sink.Receive(now, p.Data[envelopeLen:])
 		r.network.discard(p)
 		return
 	}
@@ -192,6 +209,9 @@ func (r *receiver) Opened(_ unit.Time, flow *transport.Flow) {
 	r.account, r.meter = flow, stats.ReceiveMeter{Since: r.meter.Since}
 	if r.frames != nil {
 		flow.Sink = r.frames.Take
+	}
+	if answering, ok := r.frames.(*naec.Receiver); ok {
+		flow.Reply = answering.Reply
 	}
 }
 

@@ -12,7 +12,8 @@ import (
 	"github.com/rplxcp/xcp/internal/capture"
 	"github.com/rplxcp/xcp/internal/result"
 	"github.com/rplxcp/xcp/internal/scenario"
-	"github.com/rplxcp/xcp/queue"
+	"github.com/rplxcp/xcp/internal/transport"
+	"github.com/rplxcp/xcp/internal/vpx"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -24,6 +25,8 @@ func Check(s *scenario.Scenario) error {
 	for i := range s.Flows {
 		if f := &s.Flows[i]; f.CC.TCP() {
 			return fmt.Errorf(`flow %s uses the kernel's %s, which cannot be simulated: use "xcplab run"`, f.Name, f.CC)
+		} else if f.Y4M != "" && vpx.Check() != nil {
+			return fmt.Errorf("flow %s encodes video, but %w", f.Name, vpx.Check())
 		}
 	}
 	return nil
@@ -44,7 +47,15 @@ func Run(ctx context.Context, s *scenario.Scenario, captures []*capture.Writer) 
 		}
 	}
 	for i := range s.Flows {
-		n.addFlow(i)
+		if s.Flows[i].Session != nil {
+			continue
+		}
+		if err := n.addFlow(i); err != nil {
+			return nil, err
+		}
+	}
+	for i := range s.Sessions {
+		n.addSession(i)
 	}
 	for now, end := unit.Time(0), unit.Time(s.Duration); now < end; {
 		now = min(now.Add(s.Sample), end)
@@ -66,8 +77,11 @@ type network struct {
 	scenario *scenario.Scenario
 	recorder *result.Recorder
 	hops     []*hop
+	paths    []*path
 	flows    []*flow
+	sessions []*session
 	pools    map[unit.Bytes]*pool
+	arrived  transport.Datagram // here, or each would be allocated
 }
 
 func (n *network) sample(now unit.Time) error {
@@ -77,33 +91,17 @@ func (n *network) sample(now unit.Time) error {
 	}
 	for _, f := range n.flows {
 		if err := f.sample(now); err != nil {
-			return fmt.Errorf("flow %s failed by %.1f s: %w", f.spec.Name, now.Seconds(), err)
+			return failure(f.spec, now, err)
+		}
+	}
+	for _, s := range n.sessions {
+		if err := s.sample(now); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// A stage is a place on a flow's way there and back.
-type stage interface {
-	take(now unit.Time, p *queue.Packet)
-}
-
-// A packet's ID holds its flow, and the index of its next stage.
-const stageBits = 12
-
-// forward hands a packet to its next stage.
-func (n *network) forward(now unit.Time, p *queue.Packet) {
-	next := n.flows[p.ID>>stageBits].stages[p.ID%(1<<stageBits)]
-	p.ID++
-	next.take(now, p)
-}
-
-// discard returns a packet to the pool that it came from.
-func (n *network) discard(p *queue.Packet) {
-	f := n.flows[p.ID>>stageBits]
-	if int(p.ID%(1<<stageBits)) <= f.turn {
-		f.data.put(p)
-	} else {
-		f.reports.put(p)
-	}
+func failure(f *scenario.Flow, now unit.Time, err error) error {
+	return fmt.Errorf("flow %s failed by %.1f s: %w", f.Name, now.Seconds(), err)
 }

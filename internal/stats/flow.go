@@ -25,6 +25,9 @@ type Sent struct {
 	LayerChanges int64  `json:"layer_changes"`
 	RTT          Millis `json:"rtt_ms"`
 	Fallback     bool   `json:"fallback"` // no XCP router is on the path
+
+	Allowed Bps    `json:"allowed_bps,omitempty"` // by an end-to-end control
+	NAEC    string `json:"naec,omitempty"`        // its mode
 }
 
 // Received is a sample of a flow at its receiver.
@@ -35,9 +38,26 @@ type Received struct {
 	Deviation     Millis `json:"rott_deviation_ms"`
 	PeakDeviation Millis `json:"rott_deviation_max_ms"`
 
-	// Of video: the frames sent, and those that will decode as they should.
-	Frames int64 `json:"frames,omitempty"`
-	Intact int64 `json:"frames_intact,omitempty"`
+	Payload unit.Bytes `json:"payload_bytes"`
+	Timely  int64      `json:"timely_packets"` // see transport.Timeliness
+	Steady  int64      `json:"steady_packets"`
+
+	// Of an end-to-end control: see cc.Tally.
+	LossEvents int64 `json:"loss_events,omitempty"`
+	Spared     int64 `json:"random_loss_events,omitempty"`
+
+	// Of video: see transport.Playout.
+	Frames   int64   `json:"frames,omitempty"`
+	Intact   int64   `json:"frames_intact,omitempty"`
+	Damaged  int64   `json:"frames_damaged,omitempty"`
+	Pictures int64   `json:"pictures,omitempty"`
+	PSNR     float64 `json:"psnr_db,omitempty"` // their mean
+
+	// Of a receiver of multicast: see transport.Member.
+	LayerChanges int64  `json:"layer_changes,omitempty"`
+	RTT          Millis `json:"rtt_ms,omitempty"`
+	Allowed      Bps    `json:"allowed_bps,omitempty"`
+	Exact        Bps    `json:"exact_bps,omitempty"`
 }
 
 // A SendMeter turns a sender's running account into samples.
@@ -54,6 +74,8 @@ func (m *SendMeter) Sample(now unit.Time, s transport.SenderStats) Sent {
 		LayerChanges: s.LayerChanges - m.last.LayerChanges,
 		RTT:          MillisOf(s.RTT),
 		Fallback:     s.Plan.Fallback,
+		Allowed:      BpsOf(s.Allowed),
+		NAEC:         s.Mode,
 	}
 	sample.Lost, sample.Layer = s.Lost-m.last.Lost, s.Layer
 	m.Since, m.last = now, s
@@ -76,7 +98,19 @@ func (m *ReceiveMeter) Sample(now unit.Time, s transport.FlowStats) Received {
 		PeakDeviation: MillisOf(s.PeakDeviation),
 		Frames:        s.Frames - m.last.Frames,
 		Intact:        s.Intact - m.last.Intact,
+		Damaged:       s.Damaged - m.last.Damaged,
+		Pictures:      s.Pictures - m.last.Pictures,
+		Payload:       s.Payload - m.last.Payload,
+		Timely:        s.Timely - m.last.Timely,
+		Steady:        s.Steady - m.last.Steady,
+		LossEvents:    s.LossEvents - m.last.LossEvents,
+		Spared:        s.Spared - m.last.Spared,
+		LayerChanges:  s.Member.LayerChanges - m.last.Member.LayerChanges,
+		RTT:           MillisOf(s.Member.RTT),
+		Allowed:       BpsOf(s.Member.Expected),
+		Exact:         BpsOf(s.Member.Exact),
 	}
+	sample.PSNR = Round(Fraction(s.PSNR-m.last.PSNR, float64(sample.Pictures)), 3)
 	sample.Lost, sample.Layer = s.Lost-m.last.Lost, s.Layer
 	m.Since, m.last = now, s
 	return sample

@@ -2,8 +2,10 @@ package testbed
 
 import (
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +17,7 @@ import (
 	"github.com/rplxcp/xcp/internal/notation"
 	"github.com/rplxcp/xcp/internal/scenario"
 	"github.com/rplxcp/xcp/internal/scheme"
+	"github.com/rplxcp/xcp/unit"
 )
 
 // These are the command lines that a user would type in each node.
@@ -87,36 +90,60 @@ func memoryFile(text string) (*os.File, error) {
 	return file, nil
 }
 
-func (t *Testbed) recvCommand(common []string) *exec.Cmd {
-	return exec.Command(t.programs.hostPath, append([]string{"recv"}, common...)...)
+func recvArgs(f *scenario.Flow) []string {
+	if f.Y4M != "" {
+		return []string{"recv", "--reference", f.Y4M}
+	}
+	return []string{"recv"}
 }
 
-func (t *Testbed) sendCommand(flow int, common []string) *exec.Cmd {
-	f := &t.scenario.Flows[flow]
-	args := []string{
-		"send", scenario.ReceiverNet(flow).Host().String(),
-		"--cc", string(f.CC),
-		"--size", fmt.Sprint(f.Size),
-		"--max-rate", notation.FormatRate(f.MaxRate),
-		"--feedback", notation.FormatRTTs(f.Period),
-		"--start", time.Duration(f.Start).String(),
-		"--time", f.Stop.Sub(f.Start).String(),
+func timeArgs(start, stop unit.Time) []string {
+	return []string{"--start", time.Duration(start).String(), "--time", stop.Sub(start).String()}
+}
+
+func settingsArgs(s *scheme.Settings) []string {
+	return []string{"--cc", string(s.CC), "--size", fmt.Sprint(s.Size), "--max-rate", notation.FormatRate(s.MaxRate)}
+}
+
+func sendArgs(f *scenario.Flow, to netip.Addr) []string {
+	args := slices.Concat([]string{"send", to.String()}, settingsArgs(&f.Settings), timeArgs(f.Start, f.Stop))
+	add := func(wanted bool, more ...string) {
+		if wanted {
+			args = append(args, more...)
+		}
+	}
+	add(f.CC.XCP(), "--feedback", notation.FormatRTTs(f.Period))
+	add(f.CC == scheme.SFRAM, "--history", strconv.Itoa(f.History), "--recency", strconv.Itoa(f.Recency), "--trend", strconv.Itoa(f.Trend))
+	add(f.CC.Layered() && f.Video == nil, "--layers", join(f.Layers, notation.FormatRate))
+	add(len(f.Pauses) > 0, "--pause", join(f.Pauses, notation.Span.String))
+	add(f.Frames, "--frames")
+	add(f.Y4M != "", "--y4m", f.Y4M)
+	if f.NAEC != nil {
+		add(true, "--naec", string(f.NAEC.Mode))
 	}
 	if v := f.Video; v != nil {
-		args = append(args, "--fec="+strconv.FormatBool(v.FEC))
 		for _, file := range v.Files {
-			args = append(args, "--video", file)
+			add(true, "--video", file)
 		}
-		if len(v.Files) == 1 {
-			args = append(args, "--pattern", v.Pattern.String())
-		}
-	} else if f.CC == scheme.RPL {
-		args = append(args, "--layers", join(f.Layers, notation.FormatRate))
+		add(v.FEC, "--fec")
+		add(len(v.Files) == 1, "--pattern", v.Pattern.String())
 	}
-	if len(f.Pauses) > 0 {
-		args = append(args, "--pause", join(f.Pauses, notation.Span.String))
-	}
-	return exec.Command(t.programs.hostPath, append(args, common...)...)
+	return args
+}
+
+func sessionArgs(s *scenario.Session) []string {
+	return slices.Concat([]string{"send"}, settingsArgs(&s.Settings), timeArgs(s.Start, s.Stop), []string{
+		"--port", fmt.Sprint(s.Port), "--group-size", strconv.Itoa(max(s.GroupSize, 1)),
+		"--layers", join(s.Layers, notation.FormatRate), "--rates", join(s.Rates, notation.FormatRate),
+	})
+}
+
+func relayArgs(parent netip.AddrPort) []string {
+	return []string{"relay", parent.String(), "--port", fmt.Sprint(parent.Port())}
+}
+
+func joinArgs(f *scenario.Flow, parent netip.AddrPort) []string {
+	return append([]string{"join", parent.String()}, timeArgs(f.Start, f.Stop)...)
 }
 
 func join[T any](items []T, format func(T) string) string {

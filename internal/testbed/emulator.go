@@ -65,10 +65,14 @@ func (t *Testbed) startEmulator(c clock.Clock, captures []*capture.Writer) (err 
 	}
 	for i := range s.Flows {
 		f := &s.Flows[i]
-		add(t.senders[i].Peer, f.Access, link.Loss{}, 0, nil)
-		add(t.senders[i], f.Access, link.Loss{}, 0, nil)
-		add(t.receivers[i], 0, f.Loss, s.SeedFor(f.Name, "loss there"), nil)
-		add(t.receivers[i].Peer, 0, f.Loss, s.SeedFor(f.Name, "loss back"), nil)
+		lastHop := f.Access
+		if f.Session == nil {
+			add(t.senders[i].Peer, f.Access, link.Loss{}, 0, nil)
+			add(t.senders[i], f.Access, link.Loss{}, 0, nil)
+			lastHop = 0
+		}
+		add(t.receivers[i], lastHop, f.Loss, s.SeedFor(f.Name, "loss there"), nil)
+		add(t.receivers[i].Peer, lastHop, f.Loss, s.SeedFor(f.Name, "loss back"), nil)
 	}
 	if err == nil {
 		t.emulator.start(t.programs.fail)

@@ -84,7 +84,7 @@ func (r *run) driveUDP(ctx context.Context, flow int, in, out *udpio.Socket) err
 		}
 		if waiter.Readable(0) {
 			for _, d := range in.Read() {
-				sink.Receive(d.Data)
+				sink.Receive(now, d.Data)
 			}
 		}
 		for n := 0; n < maxRun && now >= source.Deadline(); n++ {

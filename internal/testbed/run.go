@@ -39,6 +39,7 @@ type Progress struct {
 type run struct {
 	*Testbed
 	clock  clock.Clock
+	common []string // the flags of every program
 	rivals sync.WaitGroup
 
 	mu       sync.Mutex
@@ -81,17 +82,22 @@ func Run(ctx context.Context, s *scenario.Scenario, captures []*capture.Writer, 
 func (r *run) start(ctx context.Context, captures []*capture.Writer) error {
 	s := r.scenario
 	each := max(leadPerProgram, leadCosts*r.programs.startCost())
-	epoch := time.Now().Add(leadTime + each*time.Duration(len(r.hops)+2*len(s.Flows)))
+	epoch := time.Now().Add(leadTime + each*time.Duration(len(r.hops)+hostPrograms(s)))
 	r.clock = clock.New(epoch)
-	common := sampling(epoch, s.Sample)
-	if err := r.startNetwork(r.clock, captures, common, r.onPort); err != nil {
+	r.common = sampling(epoch, s.Sample)
+	if err := r.startNetwork(r.clock, captures, r.common, r.onPort); err != nil {
 		return err
+	}
+	for i, session := range s.Sessions {
+		if err := r.startSession(i); err != nil {
+			return fmt.Errorf("session %s: %w", session.Name, err)
+		}
 	}
 	for i := range s.Flows {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if err := r.startFlow(ctx, i, common); err != nil {
+		if err := r.startFlow(ctx, i); err != nil {
 			return fmt.Errorf("flow %s: %w", s.Flows[i].Name, err)
 		}
 	}
@@ -135,24 +141,6 @@ func (t *Testbed) StartNetwork(ctx context.Context) error {
 	return t.programs.awaitReady(ctx)
 }
 
-func (r *run) startFlow(ctx context.Context, i int, common []string) error {
-	if !r.scenario.Flows[i].CC.Own() {
-		return r.startRival(ctx, i)
-	}
-	receiver, err := r.programs.start(r.receivers[i].Node, r.recvCommand(common), intervals(func(s *stats.Received) { r.onReceived(i, s) }))
-	if err != nil {
-		return err
-	}
-	r.programs.hosts = append(r.programs.hosts, receiver)
-	sender, err := r.programs.start(r.senders[i].Node, r.sendCommand(i, common), intervals(func(s *stats.Sent) { r.onSent(i, s) }))
-	if err != nil {
-		return err
-	}
-	r.programs.hosts = append(r.programs.hosts, sender)
-	r.lag.senders = append(r.lag.senders, timedSender{sender, &r.scenario.Flows[i]})
-	return nil
-}
-
 // intervals returns a reader of lines that passes on the samples of intervals.
 func intervals[S interface{ IsInterval() bool }](record func(*S)) func([]byte) error {
 	return func(line []byte) error {
@@ -186,6 +174,12 @@ func (r *run) onReceived(flow int, s *stats.Received) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.recorder.AddReceived(flow, s)
+}
+
+func (r *run) onSession(session int, s *stats.Session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.recorder.AddSession(session, s)
 }
 
 func (r *run) wait(ctx context.Context, progress func(Progress)) error {

@@ -180,7 +180,7 @@ func (f *tcpFlow) measure(ctx context.Context) {
 			RTT: time.Duration(out.Rtt) * time.Microsecond,
 		})))
 		f.onReceived(f.index, new(receiveMeter.Sample(now, transport.FlowStats{
-			Packets: int64(in.Data_segs_in), Bytes: unit.Bytes(in.Data_segs_in) * f.spec.Size,
+			Packets: int64(in.Data_segs_in), Bytes: unit.Bytes(in.Data_segs_in) * f.spec.Size, Payload: unit.Bytes(in.Bytes_received),
 			Lost: int64(out.Total_retrans), Delay: time.Duration(out.Rtt-min(out.Min_rtt, out.Rtt)) * time.Microsecond,
 		})))
 	}

@@ -26,7 +26,8 @@ type Testbed struct {
 	scenario *scenario.Scenario
 	nodes    []*namespace.Node // the routers first
 
-	// Where each hop leaves its router, and each flow's two hosts.
+	// Where each hop leaves its router, and each flow's two hosts. A flow of multicast has
+	// no sender of its own.
 	hops               []*namespace.Interface
 	senders, receivers []*namespace.Interface
 
@@ -108,11 +109,13 @@ func (t *Testbed) addNode(name string, router bool) (*namespace.Node, error) {
 	return node, err
 }
 
-func (t *Testbed) addHosts(i int, mtu unit.Bytes) error {
+func (t *Testbed) addHosts(i int, mtu unit.Bytes) (err error) {
 	f := &t.scenario.Flows[i]
-	sender, err := t.addHost(senderName(f), f.From, scenario.SenderNet(i), mtu)
-	if err != nil {
-		return err
+	var sender *namespace.Interface
+	if f.Session == nil {
+		if sender, err = t.addHost(senderName(f), f.From, scenario.SenderNet(i), mtu); err != nil {
+			return err
+		}
 	}
 	receiver, err := t.addHost(receiverName(f), f.To, scenario.ReceiverNet(i), mtu)
 	if err != nil {
@@ -146,7 +149,9 @@ func (t *Testbed) addRoutes() error {
 	subnets := make([][]netip.Prefix, len(s.Routers)) // the hosts' behind each router
 	for i := range s.Flows {
 		f := &s.Flows[i]
-		subnets[f.From] = append(subnets[f.From], t.senders[i].Addresses...)
+		if f.Session == nil {
+			subnets[f.From] = append(subnets[f.From], t.senders[i].Addresses...)
+		}
 		subnets[f.To] = append(subnets[f.To], t.receivers[i].Addresses...)
 	}
 	for hop, out := range t.hops {
@@ -176,7 +181,7 @@ func (t *Testbed) Interfaces() []*namespace.Interface {
 	for i := range t.senders {
 		all = append(all, t.senders[i], t.receivers[i])
 	}
-	return all
+	return slices.DeleteFunc(all, func(i *namespace.Interface) bool { return i == nil })
 }
 
 // Close stops all that the testbed started, and lets its namespaces go.

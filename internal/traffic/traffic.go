@@ -1,5 +1,6 @@
-// Package traffic is the lab's unresponsive UDP: a source that keeps its rate
-// whatever happens, and a sink that counts what arrives. Both are pure.
+// Package traffic is made-up load: the lab's unresponsive UDP, which is a source that
+// keeps its rate whatever happens and a sink that counts what arrives, and the frames of
+// MPEG video. All are pure.
 package traffic
 
 import (
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rplxcp/xcp/internal/transport"
+	"github.com/rplxcp/xcp/internal/wire"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -63,6 +65,7 @@ func (s *Source) Next(now unit.Time, buffer []byte) []byte {
 		return nil
 	}
 	binary.BigEndian.PutUint64(buffer, uint64(s.packets))
+	binary.BigEndian.PutUint32(buffer[8:], uint32(wire.StampOf(now)))
 	s.packets++
 	s.next = s.next.Add(s.config.Rate.TimeFor(s.config.Size))
 	s.skipSilence()
@@ -106,20 +109,27 @@ func (s *Source) Stats() transport.SenderStats {
 // A Sink counts one source's datagrams. The zero value is ready.
 type Sink struct {
 	packets, expected int64
-	bytes             unit.Bytes
+	payload           unit.Bytes
+	timing            transport.ArrivalMeter
 }
 
 // Receive counts a datagram.
-func (s *Sink) Receive(datagram []byte) {
-	if len(datagram) < 8 {
+func (s *Sink) Receive(now unit.Time, datagram []byte) {
+	if len(datagram) < 12 {
 		return
 	}
 	s.packets++
-	s.bytes += unit.Bytes(len(datagram)) + transport.EnvelopeIPv4
+	s.payload += unit.Bytes(len(datagram))
+	s.timing.Add(now, wire.Stamp(binary.BigEndian.Uint32(datagram[8:])))
 	s.expected = max(s.expected, int64(binary.BigEndian.Uint64(datagram))+1)
 }
 
 // TakeStats returns the account so far.
 func (s *Sink) TakeStats() transport.FlowStats {
-	return transport.FlowStats{Packets: s.packets, Bytes: s.bytes, Lost: s.expected - s.packets}
+	stats := transport.FlowStats{
+		Packets: s.packets, Lost: s.expected - s.packets,
+		Bytes: s.payload + unit.Bytes(s.packets)*transport.EnvelopeIPv4, Payload: s.payload,
+	}
+	s.timing.Take(&stats)
+	return stats
 }

@@ -20,10 +20,12 @@ func (s *Sender) Receive(now unit.Time, datagram []byte) {
 	case frame.ID != s.id:
 	case frame.Kind == wire.Report, frame.Kind == wire.Closed && s.phase == closing:
 		if totals, ok := wire.ParseTotals(rest); ok {
-			s.onReport(now, &frame, &totals)
+			s.onReport(now, &frame, &totals, rest[wire.TotalsLen:])
 		}
 	case frame.Kind == wire.Accept:
-		s.heard = now
+		if s.heard = now; s.phase == sending {
+			s.retry = now.Add(keepAlive)
+		}
 	case frame.Kind == wire.Busy:
 		s.finish(ErrBusy)
 	}
@@ -49,7 +51,7 @@ func (s *Sender) onAnswer(now unit.Time, frame *wire.Frame) {
 	}
 }
 
-func (s *Sender) onReport(now unit.Time, frame *wire.Frame, totals *wire.Totals) {
+func (s *Sender) onReport(now unit.Time, frame *wire.Frame, totals *wire.Totals, rest []byte) {
 	if frame.Kind == wire.Closed {
 		s.account(totals, s.flight.packets)
 		s.finish(nil)
@@ -74,7 +76,9 @@ func (s *Sender) onReport(now unit.Time, frame *wire.Frame, totals *wire.Totals)
 	if !s.flight.settled() {
 		s.flight.overdue = now.Add(s.timeout() + s.plan.Rate.TimeFor(s.path.Size))
 	}
-	s.config.Control.OnReport(now, s.path, report)
+	if s.config.Control.OnReport(now, s.path, report); s.endToEnd != nil {
+		s.takeAdvice(now, rest, age-totals.Held)
+	}
 	s.replan(now)
 	if blocked {
 		s.pacer.forgo(now)
@@ -114,7 +118,7 @@ func (s *Sender) replan(now unit.Time) {
 		return
 	}
 	plan := s.config.Control.Plan(s.path)
-	if s.config.Source == nil {
+	if s.config.Source == nil || s.endToEnd != nil && s.config.Peak == 0 {
 		s.pacer.rescale(now, s.plan.Rate, plan.Rate)
 	}
 	s.plan = plan

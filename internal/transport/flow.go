@@ -1,9 +1,8 @@
 package transport
 
 import (
-	"time"
-
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/cc"
 	"github.com/rplxcp/xcp/internal/wire"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -13,6 +12,8 @@ type Flow struct {
 	Peer Peer
 	// Sink, if a Watcher sets it, gets each payload once. It is valid only for the call.
 	Sink func(now unit.Time, payload []byte)
+	// Reply, likewise, is asked at each report of an end-to-end control.
+	Reply func(now unit.Time) wire.Reply
 	// Refused, if a Watcher sets it as the flow opens, tells the sender that there is no room.
 	Refused bool
 
@@ -21,7 +22,9 @@ type Flow struct {
 	closed bool
 
 	sequence sequenceWindow
-	delay    delayMeter
+	delay    ArrivalMeter
+	adviser  cc.Adviser // nil unless the control is end-to-end
+	payload  unit.Bytes
 	totals   wire.Totals
 	newest   wire.Frame // the Data frame to echo
 	arrival  unit.Time  // of that frame
@@ -34,33 +37,29 @@ type Flow struct {
 	index int
 }
 
-// FlowStats is a receiver's account of a flow so far.
-type FlowStats struct {
-	Packets, Lost, Marked int64
-	Bytes                 unit.Bytes
-
-	Layer     int
-	Delay     time.Duration // the mean one-way trip time, above the least seen
-	Deviation time.Duration // its deviation (eq. 26)
-	// PeakDeviation is the highest Deviation since the last TakeStats.
-	PeakDeviation time.Duration
-
-	Frames, Intact int64 // of video, for its Sink's owner to fill in
-}
-
 func newFlow(now unit.Time, peer Peer, id wire.ID) *Flow {
 	return &Flow{Peer: peer, id: id, heard: now, reported: now.Add(-wire.MaxPeriod), timer: now.Add(expiry)}
 }
 
 // onData counts a packet, and reports whether a report is due.
-func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.Frame, payload []byte) bool {
+func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.Frame, note *cc.Note, payload []byte) bool {
+	expected := f.sequence.next
 	fresh, newest := f.sequence.add(frame.Sequence)
 	if !fresh {
 		return false
 	}
 	f.heard, f.pending = now, true
+	size := unit.Bytes(len(d.Data)) + Envelope(d.Remote.Addr().Is4())
+	if f.adviser != nil {
+		p := cc.Packet{Note: *note, Arrival: d.Arrival, Size: size, Sequence: f.sequence.unwrap(frame.Sequence), Layer: int(frame.Layer), Marked: d.Congested}
+		if newest && f.totals.Packets > 0 {
+			p.Missing, p.SentAfter = p.Sequence-expected, frame.Stamp.Sub(f.newest.Stamp)
+		}
+		f.adviser.OnData(p)
+	}
 	f.totals.Packets++
-	f.totals.Bytes += uint64(len(d.Data)) + uint64(Envelope(d.Remote.Addr().Is4()))
+	f.totals.Bytes += uint64(size)
+	f.payload += unit.Bytes(len(payload))
 	if d.Congested {
 		f.totals.Marked++
 	}
@@ -68,7 +67,7 @@ func (f *Flow) onData(now unit.Time, d *Datagram, h *header.Header, frame *wire.
 	if h.Limiter != 0 {
 		f.totals.Feedback += int64(h.Delta) // eq. 5
 	}
-	f.delay.add(wire.StampOf(d.Arrival) - frame.Stamp)
+	f.delay.Add(d.Arrival, frame.Stamp)
 	if newest {
 		f.newest, f.arrival, f.totals.Limiter = *frame, d.Arrival, h.Limiter
 	}
@@ -95,6 +94,8 @@ func (f *Flow) close(now unit.Time, sent uint32) {
 // deadline returns when to report, or else when to forget the flow.
 func (f *Flow) deadline() unit.Time {
 	switch {
+	case f.pending && f.adviser != nil:
+		return f.adviser.Due()
 	case f.pending:
 		return f.reported.Add(f.newest.Period)
 	case f.closed:
@@ -104,11 +105,15 @@ func (f *Flow) deadline() unit.Time {
 }
 
 func (f *Flow) report(now unit.Time, kind wire.Kind, buffer []byte) []byte {
-	h := header.Header{Format: header.Minimal, Reverse: unit.Rate(f.totals.Feedback - f.returned)}
+	h := header.Header{Reverse: unit.Rate(f.totals.Feedback - f.returned)}
 	frame := wire.Frame{Kind: kind, ID: f.id, Sequence: f.newest.Sequence, Stamp: f.newest.Stamp, Offset: f.newest.Offset}
 	f.totals.Arrival, f.totals.Held, f.totals.Deviation = wire.StampOf(f.arrival), now.Sub(f.arrival), f.delay.deviation
 	f.pending, f.reported, f.returned = false, now, f.totals.Feedback
-	return f.totals.Append(frame.Append(buffer[:0], &h))
+	report := f.totals.Append(frame.Append(buffer[:0], minimal(f.adviser != nil, &h)))
+	if f.adviser != nil && kind == wire.Report {
+		return f.appendAdvice(now, report)
+	}
+	return report
 }
 
 // Closed reports whether the sender said that it had finished.
@@ -119,16 +124,13 @@ func (f *Flow) Heard() unit.Time { return f.heard }
 
 // TakeStats returns the account so far, and starts a new peak.
 func (f *Flow) TakeStats() FlowStats {
-	packets, peak := int64(f.totals.Packets), f.delay.peak
-	f.delay.peak = 0
-	return FlowStats{
-		Packets:       packets,
-		Lost:          f.sequence.next - packets,
-		Marked:        int64(f.totals.Marked),
-		Bytes:         unit.Bytes(f.totals.Bytes),
-		Layer:         int(f.newest.Layer),
-		Delay:         f.delay.mean - f.delay.least,
-		Deviation:     f.delay.deviation,
-		PeakDeviation: peak,
+	packets := int64(f.totals.Packets)
+	stats := FlowStats{
+		Packets: packets, Lost: f.sequence.next - packets, Marked: int64(f.totals.Marked),
+		Bytes: unit.Bytes(f.totals.Bytes), Payload: f.payload, Layer: int(f.newest.Layer),
 	}
+	if f.delay.Take(&stats); f.adviser != nil {
+		stats.Tally = f.adviser.Tally()
+	}
+	return stats
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/cc"
 	"github.com/rplxcp/xcp/internal/wire"
 	"github.com/rplxcp/xcp/unit"
 )
@@ -45,8 +46,12 @@ type Watcher interface {
 // came: a flow exists only once its sender has returned an id that was sent to
 // its address.
 type Receiver struct {
+	// Advisers returns the receiver's half of the end-to-end control that wrote a note, or
+	// nil if there is none. Without it, such flows are ignored.
+	Advisers func(cc.Note) cc.Adviser
+
 	watcher Watcher
-	ids     idMaker
+	ids     IDMaker
 	flows   map[wire.ID]*Flow
 	timers  flowHeap
 	ignored int64
@@ -54,15 +59,16 @@ type Receiver struct {
 
 // NewReceiver returns a receiver with no flows. secret must be random.
 func NewReceiver(secret [32]byte, watcher Watcher) *Receiver {
-	return &Receiver{watcher: watcher, ids: newIDMaker(secret), flows: map[wire.ID]*Flow{}}
+	return &Receiver{watcher: watcher, ids: NewIDMaker(secret), flows: map[wire.ID]*Flow{}}
 }
 
 // Receive takes a datagram. It returns the reply, built in buffer, if one is
 // due now. buffer must hold wire.MaxControlLen bytes.
 func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
 	h, frame, payload, ok := wire.Parse(d.Data)
+	plain := h.Format == 0
 	if ok && frame.Kind == wire.Hello {
-		return r.onHello(now, d, &frame, buffer)
+		return answer(buffer, plain, r.onHello(now, d, &frame))
 	}
 	if !ok || frame.Kind != wire.Data && frame.Kind != wire.Close {
 		r.ignored++
@@ -71,12 +77,12 @@ func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
 	flow := r.flows[frame.ID]
 	switch {
 	case flow != nil && flow.Peer.Remote == d.Remote:
-	case flow != nil || frame.ID != r.ids.make(frame.ID, d.Remote):
+	case flow != nil || frame.ID != r.ids.Make(frame.ID, d.Remote):
 		r.ignored++
 		return nil
 	default:
 		if flow = r.open(now, d.Peer, frame.ID); flow == nil {
-			return answer(buffer, wire.Frame{Kind: wire.Busy, ID: frame.ID})
+			return answer(buffer, plain, wire.Frame{Kind: wire.Busy, ID: frame.ID})
 		}
 	}
 
@@ -85,17 +91,21 @@ func (r *Receiver) Receive(now unit.Time, d *Datagram, buffer []byte) []byte {
 	case frame.Kind == wire.Close:
 		reply = r.onClose(now, flow, &frame, buffer)
 	case flow.closed:
-	case flow.onData(now, d, &h, &frame, payload):
-		reply = flow.report(now, wire.Report, buffer)
+	default:
+		if note, payload, ok := flow.admit(plain, payload, r.Advisers); !ok {
+			r.ignored++
+		} else if flow.onData(now, d, &h, &frame, &note, payload) {
+			reply = flow.report(now, wire.Report, buffer)
+		}
 	}
 	r.reschedule(flow)
 	return reply
 }
 
-func (r *Receiver) onHello(now unit.Time, d *Datagram, hello *wire.Frame, buffer []byte) []byte {
+func (r *Receiver) onHello(now unit.Time, d *Datagram, hello *wire.Frame) wire.Frame {
 	reply := wire.Frame{
 		Kind:     wire.Accept,
-		ID:       r.ids.make(hello.ID, d.Remote),
+		ID:       r.ids.Make(hello.ID, d.Remote),
 		Stamp:    hello.Stamp,
 		Sequence: uint32(hello.ID >> 32),
 		Offset:   uint32(hello.ID),
@@ -105,11 +115,11 @@ func (r *Receiver) onHello(now unit.Time, d *Datagram, hello *wire.Frame, buffer
 	} else if len(r.flows) == MaxFlows {
 		reply.Kind = wire.Busy
 	}
-	return answer(buffer, reply)
+	return reply
 }
 
-func answer(buffer []byte, frame wire.Frame) []byte {
-	return frame.Append(buffer[:0], &header.Header{Format: header.Minimal})
+func answer(buffer []byte, plain bool, frame wire.Frame) []byte {
+	return frame.Append(buffer[:0], minimal(plain, &header.Header{}))
 }
 
 // open returns nil if there is no room.

@@ -45,6 +45,8 @@ type SenderConfig struct {
 	Period   float64    // t_d, in RTTs
 	Nonce    wire.ID    // random
 	Source   Source     // nil for filler
+	// Peak, unless it is zero, is the pace of a Source that keeps to the plan by itself.
+	Peak unit.Rate
 }
 
 type phase uint8
@@ -58,10 +60,13 @@ const (
 
 // A Sender is the sending end of a flow.
 type Sender struct {
-	config SenderConfig
-	phase  phase
-	err    error
-	id     wire.ID
+	config   SenderConfig
+	endToEnd cc.EndToEnd // its Control, if that is one
+	replied  Replied     // its Source, likewise
+
+	phase phase
+	err   error
+	id    wire.ID
 
 	retry unit.Time // of the next Hello or Close
 	tries int       // Closes sent
@@ -80,27 +85,12 @@ type Sender struct {
 	stats      SenderStats
 }
 
-// SenderStats is a sender's account of its flow so far.
-type SenderStats struct {
-	Packets      int64
-	Bytes        unit.Bytes
-	Lost         int64
-	LayerChanges int64
-
-	// As the receiver last reported:
-	Received      int64
-	ReceivedBytes unit.Bytes
-	Deviation     time.Duration
-
-	// Now:
-	RTT   time.Duration
-	Layer int // being sent, which for video can lag the plan's
-	Plan  cc.Plan
-}
-
 // NewSender returns a sender that will start its handshake at the given time.
 func NewSender(start unit.Time, config SenderConfig) *Sender {
-	return &Sender{config: config, retry: start, heard: start, path: cc.Path{Size: config.Size}}
+	s := &Sender{config: config, retry: start, heard: start, path: cc.Path{Size: config.Size}}
+	s.endToEnd, _ = config.Control.(cc.EndToEnd)
+	s.replied, _ = config.Source.(Replied)
+	return s
 }
 
 // Next returns a datagram to send now, built in buffer, or nil. Call it until
@@ -131,6 +121,10 @@ func (s *Sender) nextWhileSending(now unit.Time, buffer []byte) []byte {
 	if now >= s.flight.overdue {
 		s.onTimeout(now)
 	}
+	if s.endToEnd != nil && now >= s.endToEnd.Deadline() {
+		s.endToEnd.OnSilence(now, s.path)
+		s.replan(now)
+	}
 	if now >= s.usage.end {
 		s.config.Control.OnRound(s.path, s.usage.finish(now, s.path.RTT, s.paused))
 		s.replan(now)
@@ -143,7 +137,9 @@ func (s *Sender) nextWhileSending(now unit.Time, buffer []byte) []byte {
 	case s.mayIdle() && now >= s.retry && now.Sub(s.heard) >= max(patience, 3*s.timeout()):
 		s.finish(ErrVanished)
 	case s.mayIdle() && now >= s.retry:
-		s.retry = now.Add(keepAlive)
+		if s.retry = now.Add(keepAlive); s.endToEnd != nil {
+			s.retry = now.Add(helloEvery) // until one is answered
+		}
 		return s.control(now, buffer, wire.Hello, s.config.Nonce)
 	case s.maySend() && now >= s.dataDue():
 		return s.data(now, buffer)
@@ -152,7 +148,7 @@ func (s *Sender) nextWhileSending(now unit.Time, buffer []byte) []byte {
 }
 
 // mayIdle reports whether the flow can be silent for so long that it must keep itself open.
-func (s *Sender) mayIdle() bool { return s.paused || s.config.Source != nil }
+func (s *Sender) mayIdle() bool { return s.paused || s.config.Source != nil || s.endToEnd != nil }
 
 func (s *Sender) maySend() bool { return !s.paused && s.flight.bytes() < s.plan.InFlight }
 
@@ -186,7 +182,6 @@ func (s *Sender) data(now unit.Time, buffer []byte) []byte {
 		s.heard = now
 	}
 	s.flight.add(size)
-	s.retry = now.Add(keepAlive)
 	s.pacer.sent(now, spacing, s.path.RTT)
 	frame := wire.Frame{
 		Kind:     wire.Data,
@@ -197,13 +192,18 @@ func (s *Sender) data(now unit.Time, buffer []byte) []byte {
 		Stamp:    wire.StampOf(now),
 		Offset:   uint32(s.flight.sent),
 	}
-	frame.Append(buffer[:0], &h)
+	if s.endToEnd == nil {
+		s.retry = now.Add(keepAlive)
+		frame.Append(buffer[:0], &h)
+	} else {
+		*(*cc.Note)(buffer[len(frame.Append(buffer[:0], nil)):]) = s.endToEnd.Note(now, s.path)
+	}
 	return buffer[:size-s.config.Envelope]
 }
 
 func (s *Sender) control(now unit.Time, buffer []byte, kind wire.Kind, id wire.ID) []byte {
 	frame := wire.Frame{Kind: kind, ID: id, Sequence: uint32(s.flight.packets), Stamp: wire.StampOf(now)}
-	return frame.Append(buffer[:0], &header.Header{Format: header.Minimal})
+	return frame.Append(buffer[:0], minimal(s.endToEnd != nil, &header.Header{}))
 }
 
 // Deadline returns when Next must be called if nothing arrives before.
@@ -215,6 +215,9 @@ func (s *Sender) Deadline() unit.Time {
 		return s.retry
 	}
 	deadline := min(s.flight.overdue, s.usage.end)
+	if s.endToEnd != nil {
+		deadline = min(deadline, s.endToEnd.Deadline())
+	}
 	if s.mayIdle() {
 		deadline = min(deadline, s.retry)
 	}
@@ -262,12 +265,22 @@ func (s *Sender) Connected() bool { return s.rtt.smoothed != 0 }
 func (s *Sender) Unconfirmed() bool { return s.tries > closeTries }
 
 // Finished reports whether the flow is over, and why if it failed.
-func (s *Sender) Finished() (bool, error) { return s.phase == finished, s.err }
+func (s *Sender) Finished() (bool, error) {
+	if s.phase == finished && s.err == nil && s.replied != nil {
+		return true, s.replied.Err()
+	}
+	return s.phase == finished, s.err
+}
 
 // Stats returns the account so far.
 func (s *Sender) Stats() SenderStats {
 	stats := s.stats
 	stats.Packets, stats.Bytes = s.flight.packets, s.flight.sent
-	stats.RTT, stats.Plan = s.rtt.smoothed, s.plan
+	if stats.RTT, stats.Plan = s.rtt.smoothed, s.plan; s.endToEnd != nil {
+		stats.Allowed = s.plan.Rate
+	}
+	if s.replied != nil {
+		stats.Mode = s.replied.Mode()
+	}
 	return stats
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/rplxcp/xcp/unit"
 )
 
-// Framing is the length of the header and the frame that come before a payload.
+// Framing is the length of what comes before a payload: a header and a frame, or for an
+// end-to-end control header.None, a frame and a note.
 const Framing = 28 + wire.FrameLen
 
 const (
@@ -59,12 +60,17 @@ func (s *Sender) sourceSlot(now unit.Time, buffer []byte) (slot, bool) {
 	}
 	grant, size := s.plan.Rate+s.plan.Reserved, s.config.Envelope+Framing+unit.Bytes(n)
 	idle := min(s.pacer.resume(now, ready, s.path.RTT), 2*s.gap())
-	if s.plan.Layer == 0 {
+	if !s.reserves() {
 		idle = 0
 	}
 	spacing := grant.TimeFor(size)
+	if s.config.Peak != 0 {
+		return slot{size: size, spacing: s.config.Peak.TimeFor(size), claimed: spacing}, true
+	}
 	return slot{size, grant.Over(idle), spacing, spacing + idle}, true
 }
+
+func (s *Sender) reserves() bool { return s.plan.Layer > 0 && s.endToEnd == nil }
 
 // gap is the longest that a layered flow stays silent: half a full packet's time at
 // its grant. Larger lumps of reservation would win it more than its share.
@@ -74,7 +80,7 @@ func (s *Sender) gap() time.Duration {
 
 // claimDue returns when an empty packet must keep up the reservation.
 func (s *Sender) claimDue() unit.Time {
-	if due := s.pacer.next.Add(s.gap()); s.plan.Layer > 0 && due.Sub(s.supplied) < claimLimit {
+	if due := s.pacer.next.Add(s.gap()); s.reserves() && due.Sub(s.supplied) < claimLimit {
 		return due
 	}
 	return unit.Never

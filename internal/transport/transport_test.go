@@ -257,7 +257,7 @@ func TestStrangersGetNoStateAndNoMoreBytesThanTheySent(t *testing.T) {
 func TestReceiverRefusesFlowsPastItsLimit(t *testing.T) {
 	p, buffer := newPair(0), make([]byte, wire.MaxControlLen)
 	for n := range wire.ID(MaxFlows + 1) {
-		p.receiver.Receive(0, &Datagram{Peer: peer, Data: frameOf(wire.Frame{Kind: wire.Data, ID: p.receiver.ids.make(n<<32, peer.Remote)})}, buffer)
+		p.receiver.Receive(0, &Datagram{Peer: peer, Data: frameOf(wire.Frame{Kind: wire.Data, ID: p.receiver.ids.Make(n<<32, peer.Remote)})}, buffer)
 	}
 	p.runTo(second)
 	if _, err := p.Finished(); !errors.Is(err, ErrBusy) || len(p.receiver.flows) != MaxFlows {
@@ -307,9 +307,9 @@ func TestDuplicatesAreCountedOnce(t *testing.T) {
 }
 
 func TestDeviationIsEq26(t *testing.T) {
-	var m delayMeter
-	m.add(1<<32 - 1000) // the clocks' offset, about to wrap
-	m.add(2200)
+	var m ArrivalMeter
+	m.Add(0, 1000) // the clocks' offset, about to wrap
+	m.Add(unit.Time(3200*time.Microsecond), 1000)
 	if m.mean != 100*time.Microsecond || m.deviation != 3100*time.Microsecond/16 {
 		t.Errorf("got %+v", m)
 	}

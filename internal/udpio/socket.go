@@ -71,6 +71,7 @@ func Listen(address *net.UDPAddr, options Options) (*Socket, error) {
 	}
 	err = errors.Join(err,
 		mmsg.GrowBuffer(s.fd, socketBuffer),
+		mmsg.GrowSendBuffer(s.fd, socketBuffer), // or a queue to one peer would fill it for all
 		s.set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 		s.set(unix.SOL_IP, unix.IP_RECVTOS, 1),
 		s.setByFamily(unix.IP_PKTINFO, unix.IPV6_RECVPKTINFO, 1),

@@ -8,14 +8,12 @@ import (
 	"github.com/rplxcp/xcp/unit"
 )
 
-// A frame is sent after a label, cut into pieces of equal length, each after a tag:
+// A frame is cut into pieces together with a label that comes before it:
 //
-//	tag    0-3 the frames sent before this one   4-5 piece   6-7 pieces
-//	label  0-7 PTS   8-15 timebase   16 layer   17 n   18-33 for each layer below n,
-//	       the number of its last frame, which this one needs
+//	0-7 PTS   8-15 timebase   16 layer   17 n   18-33 for each layer below n,
+//	the number of its last frame, which this one needs
 const (
-	pieceTagLen = 8
-	labelLen    = 18 + 4*MaxLayers
+	labelLen = 18 + 4*MaxLayers
 
 	// MinSize is the smallest packet that video is sent in.
 	MinSize unit.Bytes = 200
@@ -25,7 +23,7 @@ const (
 type Packing struct{ Size, Envelope unit.Bytes }
 
 func (p Packing) overhead() unit.Bytes {
-	return p.Envelope + transport.Framing + fec.Overhead + pieceTagLen
+	return p.Envelope + transport.Framing + fec.Overhead + PieceTagLen
 }
 
 func (p Packing) pieces(f *Frame) int {

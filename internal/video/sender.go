@@ -1,7 +1,6 @@
 package video
 
 import (
-	"encoding/binary"
 	"slices"
 	"time"
 
@@ -31,13 +30,15 @@ type Config struct {
 	Packing
 	MaxRate unit.Rate
 	FEC     bool
+	// NewControl returns the flow's control, given its layers. If it is nil, that is rpl.
+	NewControl func(layers []unit.Rate) cc.Layered
 }
 
 // A sender turns frames into a flow's payloads.
 type sender struct {
 	config  Config
 	live    bool
-	control *xcp.RPL
+	control cc.Layered
 	rates   []unit.Rate
 
 	grant unit.Rate
@@ -52,7 +53,10 @@ type sender struct {
 }
 
 func (s *sender) init(config Config, ladder, live bool, rates []unit.Rate) {
-	*s = sender{config: config, live: live, gate: gate{ladder: ladder}, grant: rates[0], control: xcp.NewRPL(rates)}
+	*s = sender{config: config, live: live, gate: gate{ladder: ladder}, grant: rates[0]}
+	if s.control = xcp.NewRPL(rates); config.NewControl != nil {
+		s.control = config.NewControl(rates)
+	}
 	s.encoder = fec.Encoder{Protect: config.FEC, Envelope: config.Envelope + transport.Framing, Send: s.line.Push}
 	s.setRates(rates)
 }
@@ -103,10 +107,9 @@ func (s *sender) push(now unit.Time, f *Frame) {
 		return
 	}
 	s.labelled = appendLabelled(s.labelled[:0], f, &s.sent)
-	be, pieces, class := binary.BigEndian, s.config.pieces(f), fec.Class(min(f.Layer, 1))
+	pieces, class := s.config.pieces(f), fec.Class(min(f.Layer, 1))
 	for i := range pieces {
-		s.piece = be.AppendUint16(be.AppendUint16(be.AppendUint32(s.piece[:0], s.number), uint16(i)), uint16(pieces))
-		s.piece = append(s.piece, s.labelled[i*len(s.labelled)/pieces:(i+1)*len(s.labelled)/pieces]...)
+		s.piece = AppendPiece(s.piece[:0], s.number, s.labelled, i, pieces)
 		s.encoder.Add(now, class, s.piece)
 	}
 	s.sent.add(f, s.number)

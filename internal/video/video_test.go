@@ -149,7 +149,7 @@ func TestWhatIsPlayedHasAllThatItRefersTo(t *testing.T) {
 			}
 		}
 		if len(lost) == 0 && (a.Intact != a.Frames || a.Intact < 16) {
-			t.Fatalf("without loss: %+v", a.Counts)
+			t.Fatalf("without loss: %+v", a.Counts())
 		}
 	})
 }
@@ -257,7 +257,7 @@ func FuzzAssembler(f *testing.F) {
 			a.Take(unit.Time(i)*1e7, packet)
 		}
 		if a.End(); a.Intact > a.Frames || len(a.pending) > 1 || a.bytes < 0 {
-			t.Errorf("%+v, with %d waiting", a.Counts, len(a.pending))
+			t.Errorf("%+v, with %d waiting", a.Counts(), len(a.pending))
 		}
 	})
 }

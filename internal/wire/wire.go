@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/cc"
 	"github.com/rplxcp/xcp/unit"
 )
 
@@ -30,7 +31,9 @@ const (
 	// TotalsLen is the length of what a Report and a Closed add to those.
 	TotalsLen = 48
 	// MaxControlLen is the longest datagram that is not Data.
-	MaxControlLen = 20 + FrameLen + TotalsLen
+	MaxControlLen = 4 + FrameLen + TotalsLen + adviceLen
+
+	adviceLen = 24 + 12 // cc.Advice and a Reply
 
 	periodUnit = 100 * time.Microsecond
 	// MaxPeriod is the longest time between reports that a frame can ask for.
@@ -75,11 +78,17 @@ type Totals struct {
 	Limiter   header.Tag    // in the echoed packet
 }
 
-// Append appends h, marked as carrying this framing, and then f.
+// Append appends h, marked as carrying this framing, and then f. If h is nil, the
+// datagram is plain: it has header.None in its place.
 func (f *Frame) Append(b []byte, h *header.Header) []byte {
 	be := binary.BigEndian
-	h.Protocol = header.IPProtocol
-	b = append(h.Append(b), byte(f.Kind), f.Layer)
+	if h == nil {
+		b = append(b, header.None...)
+	} else {
+		h.Protocol = header.IPProtocol
+		b = h.Append(b)
+	}
+	b = append(b, byte(f.Kind), f.Layer)
 	b = be.AppendUint16(b, uint16(min(f.Period, MaxPeriod)/periodUnit))
 	b = be.AppendUint64(b, uint64(f.ID))
 	b = be.AppendUint32(b, f.Sequence)
@@ -87,11 +96,17 @@ func (f *Frame) Append(b []byte, h *header.Header) []byte {
 	return be.AppendUint32(b, f.Offset)
 }
 
-// Parse reads a datagram's header and frame, and returns the bytes after them.
+// Parse reads a datagram's header and frame, and returns the bytes after them. The
+// header of a plain one has no Format.
 func Parse(datagram []byte) (h header.Header, f Frame, rest []byte, ok bool) {
 	be := binary.BigEndian
 	h, b, reason := header.Parse(datagram)
-	if reason != header.Found || h.Protocol != header.IPProtocol || len(b) < FrameLen {
+	if reason == header.Absent {
+		b = datagram[len(header.None):]
+	} else if reason != header.Found || h.Protocol != header.IPProtocol {
+		return h, f, nil, false
+	}
+	if len(b) < FrameLen {
 		return h, f, nil, false
 	}
 	return h, Frame{
@@ -134,4 +149,20 @@ func ParseTotals(b []byte) (t Totals, ok bool) {
 		Deviation: time.Duration(be.Uint32(b[40:])) * time.Microsecond,
 		Limiter:   header.Tag(be.Uint16(b[44:])),
 	}, true
+}
+
+// A Reply is what the receiving application tells the sending one.
+type Reply [12]byte
+
+// AppendAdvice appends what a plain report has after its totals.
+func AppendAdvice(b []byte, advice cc.Advice, reply Reply) []byte {
+	return append(append(b, advice[:]...), reply[:]...)
+}
+
+// ParseAdvice reads that.
+func ParseAdvice(b []byte) (advice cc.Advice, reply Reply, ok bool) {
+	if len(b) < adviceLen {
+		return advice, reply, false
+	}
+	return cc.Advice(b), Reply(b[len(advice):]), true
 }

@@ -1,0 +1,88 @@
+package whalm
+
+import (
+	"math"
+	"time"
+
+	"github.com/rplxcp/xcp/unit"
+)
+
+const (
+	// MaxLayers is the most of a session, and MaxGroup the largest group that is believed.
+	MaxLayers = 8
+	MaxGroup  = 10_000_000
+
+	// Reports, each an IPv4 packet of ReportSize, are to take no more than Budget.
+	ReportSize unit.Bytes = 64
+	Budget                = 20 * unit.Kbit
+
+	// The range of T. HALM's is always the longest.
+	MinPeriod, MaxPeriod = 2 * time.Second, 15 * time.Second
+
+	// A sample is to give the mean index within precision, 95 times in 100.
+	confidence, precision = 1.96, 0.05
+	leastSample           = 30
+)
+
+// Config describes a session.
+type Config struct {
+	Layers []unit.Rate // cumulative, to start with; there are never more than these
+	Rates  []unit.Rate // the rising rates that a layer may take
+	Group  int         // about how many receivers there are; zero has all report at first
+	// HALM is the baseline of Liu, Li and Zhang: a long, fixed period, and receivers that
+	// take every loss for congestion.
+	HALM bool
+}
+
+// A Planner is the sender's side: it fits the layers and the timer to each period's reports.
+type Planner struct {
+	config  Config
+	reports *Reports
+
+	Layers []unit.Rate
+	Timer  Timer
+	Group  float64 // N, as estimated
+	Wanted float64 // the reports that the timer should bring
+}
+
+// NewPlanner returns one in its first period.
+func NewPlanner(config Config) *Planner {
+	p := &Planner{config: config, reports: NewReports(config.Rates), Layers: config.Layers, Group: float64(max(config.Group, 1))}
+	p.aim(0)
+	return p
+}
+
+// Report takes a receiver's rate, which is not negative.
+func (p *Planner) Report(rate unit.Rate) {
+	p.reports.Add(min(rate, p.config.Rates[len(p.config.Rates)-1]))
+}
+
+// EndPeriod starts the next, and returns how many reports the last brought.
+func (p *Planner) EndPeriod() (reports int) {
+	var deviation float64
+	if reports = p.reports.count; reports == 0 {
+		p.Group = max(p.Group/2, 1)
+	} else {
+		p.Layers = p.reports.Best(len(p.config.Layers))
+		p.Group = min(float64(reports)/p.Timer.sampled(), MaxGroup) // eq. 10, with m = 0
+		_, deviation = p.reports.Indices(p.Layers)
+	}
+	p.reports.Reset()
+	p.aim(deviation)
+	return reports
+}
+
+// aim sets the timer, given the standard deviation of the receivers' indices.
+func (p *Planner) aim(deviation float64) {
+	wanted := sampleSize(deviation, p.Group)
+	period := min(max(Budget.TimeFor(unit.Bytes(wanted)*ReportSize), MinPeriod), MaxPeriod)
+	if p.config.HALM {
+		period = MaxPeriod
+	}
+	p.Timer, p.Wanted = newTimer(p.Group, wanted, period), min(wanted, p.Group)
+}
+
+func sampleSize(deviation, group float64) float64 {
+	unlimited := math.Pow(confidence*deviation/precision, 2)
+	return max(math.Ceil(unlimited/(1+unlimited/group)), leastSample)
+}

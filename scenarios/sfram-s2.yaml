@@ -1,0 +1,16 @@
+name: sfram-s2
+description: Weighting lets SFRAM follow a load that swings between 20 and 80 flows (Kim, Kim and Kuo)
+duration: 80s
+measure_from: 20s
+sample: 500ms
+sweep:
+  queue: [red, droptail]
+  weights:
+    weighted: &video {name: video, cc: sfram, count: 10, from: r1, to: r2, size: 500, start_step: 53ms}
+    unweighted: {<<: *video, recency: 0, trend: 0}
+links:
+  - {name: core, from: r1, to: r2, rate: 2500kbit, delay: 50ms, queue: $queue, limit: 250p}
+flows:
+  - $weights
+  - &tcp {name: tcp, cc: reno, ecn: true, count: 10, from: r1, to: r2, size: 500, start_step: 59ms}
+  - {<<: *tcp, name: crowd, count: 60, start: 20s, start_step: 11ms, pause: 40s-60s}
