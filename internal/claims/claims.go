@@ -160,8 +160,8 @@ func (c *checker) noDrop() { c.within("drops", float64(c.overall.Drops), 0, 0) }
 func (c *checker) queue(what string, got, most float64) { c.within(what, got, 0, most*c.queueSlack) }
 
 func (c *checker) sum(s result.Series, from, to float64) (sum float64) {
-	for step := int(math.Round(from / c.Sample)); step < int(math.Round(to/c.Sample)); step++ {
-		sum += s.At(step)
+	for _, value := range between(c.Result, s, from, to) {
+		sum += value
 	}
 	return sum
 }

@@ -1,11 +1,15 @@
 package claims
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/rplxcp/xcp/internal/result"
 	"github.com/rplxcp/xcp/internal/scenario"
 	"github.com/rplxcp/xcp/internal/sim"
+	"github.com/rplxcp/xcp/internal/stats"
 )
 
 func TestEveryClaimHoldsInVirtualTime(t *testing.T) {
@@ -43,5 +47,26 @@ func TestClaimsFailWithoutXCP(t *testing.T) {
 		if misses, _ := Check(r); len(misses) == 0 {
 			t.Errorf("%s meets its claims with a plain FIFO", name)
 		}
+	}
+}
+
+func TestFindingsAreMeansOfTheRunsThatAreThere(t *testing.T) {
+	run := func(cc string, goodput stats.Bps, spared int64, unreliable bool) *result.Result {
+		return &result.Result{
+			Name: "dvrc-e0", Settings: []scenario.Setting{{Name: "cc", Value: cc}}, Unreliable: unreliable,
+			Flows:  []result.Flow{{Group: "video", LossEvents: 10, Spared: spared}},
+			Groups: []result.Group{{Name: "video", Quality: result.Quality{Goodput: goodput}}},
+		}
+	}
+	runs := []*result.Result{run("dvrc", 300e3, 5, true), run("dvrc", 500e3, 8, false), run("dvrc-aimd", 200e3, 0, false)}
+	var got []string
+	for _, f := range EndToEnd(runs) {
+		got = append(got, fmt.Sprintf("%.2f %v %v %d/%d", f.Value, f.Bounded(), f.Holds(), f.Unreliable, f.Runs))
+	}
+	if want := []string{"0.65 true false 1/2", "400.00 false true 1/2", "2.00 true true 1/2"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+	if found := EndToEnd(runs[:2]); len(found) != 2 {
+		t.Errorf("without the baseline: %+v", found)
 	}
 }

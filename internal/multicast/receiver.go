@@ -141,7 +141,8 @@ func (r *Receiver) beginPeriod(now unit.Time) {
 	}
 	r.up.want(now, level)
 	r.subscribed, r.drawn, r.reportDue = t.layers[level-1], t.timer.Draw(r.random.Float64()), unit.Never
-	if max(r.drawn, t.elapsed) <= t.timer.Window {
+	// One that hears of the period late reports late, or loss would shrink the estimate of the group.
+	if r.drawn <= t.timer.Window {
 		r.reportDue = now.Add(r.drawn - t.elapsed)
 	}
 }

@@ -94,6 +94,12 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		{"cc: window", "cc: udp", `17: a flow needs "rate"`},
 		{"cc: window", "cc: vegas", `17: cc: "vegas" is not one of window`},
 		{"cc: rpl", "cc: rate", "16: layers has no effect with this cc"},
+		{"cc: window", "cc: tfrc, history: 6", "17: history has no effect with this cc"},
+		{"cc: window", "cc: sfram, history: 0", `17: history: "0" is not`},
+		{"cc: window", "naec: fec", `17: naec: "fec" is not one of auto`},
+		{"cc: window", "cc: dvrc, layers: [1mbit, 2mbit, ..., 9mbit]", "17: dvrc takes at most 8 layers"},
+		{"cc: window", "cc: whalm, count: 4097", "17: more than 4096 receivers hang from r2"},
+		{"stop: 40s}", "stop: 40s}\n  - {name: a, cc: whalm, from: r1, to: r2}\n  - {name: b, cc: whalm, from: r1, to: r3, size: 500}", "19: b has the same sender as a"},
 		{"cc: rpl", "cc: $cc", "9: $cc is not a variable"},
 		{"duration: 45s", "duration: 45", "2: duration: \"45\" has no unit"},
 		{"duration: 45s", "duration: 25h", "2: duration: \"25h\" is not between"},
@@ -133,6 +139,14 @@ func TestSweep(t *testing.T) {
 		if _, err := Parse("f.yaml", swept, Overrides{Set: []string{set}}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", set, err)
 		}
+	}
+}
+
+func TestAVariableMayBeMerged(t *testing.T) {
+	points := parse(t, `{duration: 9s, sweep: {w: {short: {history: 6}, flat: {trend: 0}}},
+  links: [{from: a, to: b, rate: 1mbit}], flows: [{<<: $w, cc: sfram, from: a, to: b}, {name: none, count: 0, from: a, to: b}]}`, Overrides{})
+	if got := fmt.Sprint(points[0].Flows[0].Weighting, points[1].Flows[0].Weighting, len(points[0].Flows)); got != "{6 4 1} {50 4 0} 1" {
+		t.Errorf("got %s", got)
 	}
 }
 
@@ -187,6 +201,11 @@ func TestTypingMakesNoDifference(t *testing.T) {
 			}
 			for _, s := range e.Points {
 				s.Text, s.Description = "", ""
+				for i := range s.Flows {
+					if f := &s.Flows[i]; f.NAEC != nil {
+						f.Y4M, f.NAEC.Clip = strings.ToLower(f.Y4M), nil // it holds a function, which equals nothing
+					}
+				}
 			}
 			points[i] = e.Points
 		}
@@ -196,15 +215,17 @@ func TestTypingMakesNoDifference(t *testing.T) {
 	})
 }
 
+var namesAFile = regexp.MustCompile(`(?i)trace|video *:|y4m`)
+
 func FuzzParse(f *testing.F) {
 	f.Add(example)
 	f.Add(swept)
-	for _, name := range []string{"parking-lot", "wireless", "rmcat-5.1", "rmcat-5.8", "intruder"} {
+	for _, name := range []string{"parking-lot", "wireless", "rmcat-5.1", "rmcat-5.8", "intruder", "sfram-s2", "whalm"} {
 		text, _ := Bundled(name)
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(strings.ToLower(text), "trace") {
+		if namesAFile.MatchString(text) {
 			return // it would read whatever file the fuzzer named
 		}
 		e, err := Parse("f", text, Overrides{})

@@ -315,6 +315,17 @@ func TestDeviationIsEq26(t *testing.T) {
 	}
 }
 
+func TestVideoDeliveryIndex(t *testing.T) {
+	var m ArrivalMeter
+	for _, p := range [][2]unit.Time{{0, 35}, {20, 55}, {60, 130}, {80, 215}} { // and one is lost
+		m.Add(p[1]*ms, wire.StampOf(p[0]*ms))
+	}
+	// Of the five, VDI is 0.6 and one is delayed. By jitter it is 0.8.
+	if m.counts != (Timeliness{Timely: 3, Steady: 4}) {
+		t.Errorf("got %+v", m.counts)
+	}
+}
+
 func TestNoAllocationPerPacket(t *testing.T) {
 	p := atFullRate(0)
 	data, reply, now := make([]byte, 1000), make([]byte, wire.MaxControlLen), p.now

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/rplxcp/xcp/header"
+	"github.com/rplxcp/xcp/internal/cc"
 	"github.com/rplxcp/xcp/internal/proptest"
 )
 
@@ -24,8 +25,20 @@ func TestLayout(t *testing.T) {
 	want := "fd143200 00000000 00000000 00000000 00000000" +
 		"04020078 0102030405060708 00000009 0000000a 0000000b" +
 		"ffffffffffffffff 0000000000000002 0000000000000003 0000000000000004 00000005 00000006 00000007 00080000"
-	if got := hex.EncodeToString(report()); got != strings.ReplaceAll(want, " ", "") || len(report()) != MaxControlLen {
+	if got := hex.EncodeToString(report()); got != strings.ReplaceAll(want, " ", "") {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestPlainReportIsTheLongest(t *testing.T) {
+	b := AppendAdvice(new(Totals).Append((&Frame{Kind: Report}).Append(nil, nil)), cc.Advice{1, 23: 2}, Reply{3, 11: 4})
+	h, frame, rest, ok := Parse(b)
+	advice, reply, whole := ParseAdvice(rest[TotalsLen:])
+	if !ok || !whole || h.Format != 0 || frame.Kind != Report || advice != (cc.Advice{1, 23: 2}) || reply != (Reply{3, 11: 4}) {
+		t.Errorf("got %+v %+v %v %v", h, frame, advice, reply)
+	}
+	if _, _, whole := ParseAdvice(rest[TotalsLen+1:]); whole || len(b) != MaxControlLen || len(report()) > len(b) {
+		t.Errorf("it is %d bytes, and one less is whole: %v", len(b), whole)
 	}
 }
 

@@ -60,7 +60,8 @@ func (m *Mapping) collect(node *yaml.Node, keys []string, merges int) {
 		case seen[key]:
 			at.Failf("%s is given twice", key)
 		case key == "<<":
-			if merged = entry[1].Alias; merged == nil || merged.Kind != yaml.MappingNode || merges == 0 {
+			v := m.child(key, entry[1])
+			if merged = v.node; entry[1].Alias == nil && !v.IsVariable() || !v.IsMapping() || merges == 0 {
 				at.Failf("<< must name one earlier mapping, like <<: *name")
 				return
 			}

@@ -33,5 +33,26 @@ func main() {
 			fmt.Printf("holds %s\n", title)
 		}
 	}
+	for _, f := range claims.EndToEnd(results) {
+		verdict := ""
+		switch {
+		case !f.Holds():
+			verdict, status = "MISS", 1
+		case f.Bounded():
+			verdict = "holds"
+		}
+		fmt.Printf("%-5s %s %s: %s: %.4g (%s)\n", verdict, f.Scenario, f.Settings, f.What, f.Value, remarks(&f))
+	}
 	os.Exit(status)
+}
+
+func remarks(f *claims.Finding) string {
+	text := fmt.Sprintf("runs: %d", f.Runs)
+	if f.Unreliable > 0 {
+		text += fmt.Sprintf(", unreliable: %d", f.Unreliable)
+	}
+	if f.Bounded() {
+		text += fmt.Sprintf(", wanted: %g to %g", f.Least, f.Most)
+	}
+	return text
 }

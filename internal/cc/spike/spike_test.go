@@ -19,3 +19,15 @@ func TestEntersAtAHalfAndLeavesAtAThird(t *testing.T) {
 		t.Errorf("after forgetting, the rise is %v", d.Rise())
 	}
 }
+
+func TestRangeOf20To80(t *testing.T) {
+	var d Detector
+	d.Observe(80)
+	d.Observe(20)
+	inside := []bool{false, false, true, true, true, false}
+	for i, rott := range []time.Duration{45, 50, 55, 45, 40, 39} {
+		if d.Observe(rott); d.Inside() != inside[i] {
+			t.Errorf("at %d, inside is %v", rott, d.Inside())
+		}
+	}
+}
