@@ -67,3 +67,20 @@ func verdictSize(payload []byte) int {
 	}
 	return verdictLen + unix.NLA_HDRLEN + align(len(payload))
 }
+
+// stated returns as much of an IP packet as its header says that there is, or nil if it
+// has less. Recent kernels drop a packet that is written back with any other length.
+func stated(packet []byte) []byte {
+	const ipv4Len, ipv6Len = 20, 40
+	if len(packet) < ipv4Len {
+		return nil
+	}
+	length := int(binary.BigEndian.Uint16(packet[2:]))
+	if packet[0]>>4 == 6 {
+		length = ipv6Len + int(binary.BigEndian.Uint16(packet[4:]))
+	}
+	if length < ipv4Len || length > len(packet) {
+		return nil
+	}
+	return packet[:length]
+}

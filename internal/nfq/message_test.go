@@ -41,6 +41,18 @@ func TestMessagesAgreeWithTheLibrary(t *testing.T) {
 	})
 }
 
+func TestAPacketIsWrittenBackAtItsStatedLength(t *testing.T) {
+	for start, want := range map[string]int{
+		"\x45\x00\x00\x3c": 60, "\x45\x00\x00\x30": 48, "\x45\x00\x00\x3d": 0, "\x45\x00\x00\x00": 0,
+		"\x60\x00\x00\x00\x00\x14": 60, "\x60\x00\x00\x00\x00\x08": 48, "\x60\x00\x00\x00\x00\x15": 0,
+	} {
+		packet := make([]byte, 60)
+		if copy(packet, start); len(stated(packet)) != want {
+			t.Errorf("%x: got %d bytes, want %d", start, len(stated(packet)), want)
+		}
+	}
+}
+
 func FuzzParseMessage(f *testing.F) {
 	f.Add(notice(1, []byte("packet"), 6))
 	f.Fuzz(func(t *testing.T, b []byte) {

@@ -103,7 +103,7 @@ func (q *Queue) Write(done *queue.List) error {
 		var payload []byte
 		// Writing back a packet that was read in part would cut it short.
 		if p.Changed && p.Drop == queue.NotDropped && len(p.Data) < q.copyLen {
-			payload = p.Data
+			payload = stated(p.Data)
 		}
 		accept, resend := p.Drop == queue.NotDropped, payload != nil && q.resender != nil
 		// A flush sends resent packets first, so none may follow an accepted one.
