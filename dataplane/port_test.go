@@ -119,7 +119,7 @@ func TestFlushReturnsEverything(t *testing.T) {
 
 func TestNoAllocationPerPacket(t *testing.T) {
 	limit := queue.Limit{Packets: 100}
-	law, err := control.NewMaxMin(0, 8*unit.Mbit, control.Config{Split: true, Pooling: true})
+	law, err := control.NewMaxMin(0, 8*unit.Mbit, control.Config{Tag: 1, Split: true, Pooling: true})
 	if err != nil {
 		t.Fatal(err)
 	}

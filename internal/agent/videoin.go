@@ -35,13 +35,14 @@ type rtpPort struct {
 func (l *sendLoop) addVideo(sender *transport.SenderConfig) (err error) {
 	v := &l.Video
 	config := video.Config{Packing: video.Packing{Size: sender.Size, Envelope: sender.Envelope}, MaxRate: l.Settings.MaxRate, FEC: v.FEC, NewControl: l.Settings.CC.NewLayered}
-	if v.NAEC.Mode != "" {
+	switch {
+	case v.NAEC.Mode != "":
 		v.NAEC.Envelope, v.NAEC.Loop = sender.Envelope, v.Loop
 		sender.Source, err = naec.NewSource(v.NAEC)
-	} else if v.Clip != nil {
+	case v.Clip != nil:
 		player := video.NewPlayer(v.Clip, config, v.Loop)
 		sender.Source, sender.Control = player, player.Control()
-	} else if v.RTP != nil {
+	case v.RTP != nil:
 		relay := video.NewRelay(len(v.RTP) > 1, config)
 		sender.Source, sender.Control = relay, relay.Control()
 		for rung, address := range v.RTP {

@@ -75,7 +75,7 @@ func runFigures(r *result.Result) []figure {
 	add("psnr", "Picture quality", "The PSNR of what was on the screen, against the source."+some,
 		t.ofFlows("PSNR (dB)", func(s *result.FlowSeries) plotter.XYs { return t.raw(s.PSNR, s.PSNR) }))
 	add("reservation", "Reservation", "What each flow had been granted beyond its layers, and was saving towards the next."+some,
-		t.ofFlows("Reserved (Mbit/s)", func(s *result.FlowSeries) plotter.XYs { return t.reservation(s) }))
+		t.ofFlows("Reserved (Mbit/s)", t.reservation))
 	add("utilization", "Utilisation", "What each link sent. Dashed lines add what flows had reserved.", t.utilization())
 	add("queue", "Queue", "The packets waiting at each link: the mean of each sample, and faintly its peak.", t.queues())
 	add("feedback", "Aggregate feedback φ", "The change of rate that each router asked of all its flows together.",

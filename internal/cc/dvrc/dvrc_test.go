@@ -41,8 +41,8 @@ type flow struct {
 func spacingOf(rate unit.Rate) time.Duration { return rate.TimeFor(1000) - time.Nanosecond }
 
 // newFlow returns one whose packets of 1000 bytes have been coming at a rate.
-func newFlow(kind cc.Kind, received unit.Rate) *flow {
-	f := &flow{kind: kind}
+func newFlow(received unit.Rate) *flow {
+	f := &flow{kind: cc.DVRC}
 	for range 100 {
 		f.arrive(spacingOf(received), cc.Packet{})
 	}
@@ -66,7 +66,7 @@ func (f *flow) want(t *testing.T, rate unit.Rate, level byte) {
 }
 
 func TestAddsAPacketEachRTTUpToTheTopLayer(t *testing.T) {
-	f := newFlow(cc.DVRC, 400*kbit)
+	f := newFlow(400*kbit)
 	for _, step := range []struct {
 		packets int
 		rate    unit.Rate
@@ -87,7 +87,7 @@ func TestLoss(t *testing.T) {
 		level           byte
 		mean, deviation unit.Rate
 	}{{360, 320, 3, 395, 40}, {340, 320, 3, 392.5, 45}, {300, 200, 2, 387.5, 55}} {
-		f, spacing := newFlow(cc.DVRC, c.received*kbit), spacingOf(c.received*kbit)
+		f, spacing := newFlow(c.received*kbit), spacingOf(c.received*kbit)
 		f.arrive(spacing, cc.Packet{Missing: 1})
 		f.arrive(spacing, cc.Packet{Missing: 2}) // the same event
 		f.want(t, c.rate, c.level)
@@ -100,7 +100,7 @@ func TestLoss(t *testing.T) {
 }
 
 func TestTheThresholdItselfIsUsual(t *testing.T) {
-	if rule := newFlow(cc.DVRC, 400*kbit).rule; !rule.usual(340*kbit) || rule.usual(340*kbit-unit.Bit) {
+	if rule := newFlow(400*kbit).rule; !rule.usual(340*kbit) || rule.usual(340*kbit-unit.Bit) {
 		t.Error("the threshold is not at 340 kbit/s")
 	}
 }
@@ -113,7 +113,7 @@ func TestWhatAlwaysHalves(t *testing.T) {
 		"a timeout":      func(f *flow) { f.arrive(160*ms, cc.Packet{SentAfter: 20 * ms}) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			f := newFlow(cc.DVRC, 400*kbit)
+			f := newFlow(400*kbit)
 			event(f)
 			f.want(t, 200, 2)
 		})
@@ -121,7 +121,7 @@ func TestWhatAlwaysHalves(t *testing.T) {
 }
 
 func TestIdleSenderIsNeitherTimeoutNorCalm(t *testing.T) {
-	f := newFlow(cc.DVRC, 400*kbit)
+	f := newFlow(400*kbit)
 	f.arrive(5*time.Second, cc.Packet{SentAfter: 5 * time.Second})
 	f.want(t, 400, 4)
 }

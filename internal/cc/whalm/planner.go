@@ -8,16 +8,20 @@ import (
 )
 
 const (
-	// MaxLayers is the most of a session, and MaxGroup the largest group that is believed.
+	// MaxLayers is the most of a session.
 	MaxLayers = 8
-	MaxGroup  = 10_000_000
+	// MaxGroup is the largest group that is believed.
+	MaxGroup = 10_000_000
 
-	// Reports, each an IPv4 packet of ReportSize, are to take no more than Budget.
+	// ReportSize is that of a report's IPv4 packet.
 	ReportSize unit.Bytes = 64
-	Budget                = 20 * unit.Kbit
+	// Budget is the rate that all reports are to take.
+	Budget = 20 * unit.Kbit
 
-	// The range of T. HALM's is always the longest.
-	MinPeriod, MaxPeriod = 2 * time.Second, 15 * time.Second
+	// MinPeriod is the shortest T.
+	MinPeriod = 2 * time.Second
+	// MaxPeriod is the longest, and always HALM's.
+	MaxPeriod = 15 * time.Second
 
 	// A sample is to give the mean index within precision, 95 times in 100.
 	confidence, precision = 1.96, 0.05
@@ -83,6 +87,7 @@ func (p *Planner) aim(deviation float64) {
 }
 
 func sampleSize(deviation, group float64) float64 {
-	unlimited := math.Pow(confidence*deviation/precision, 2)
+	root := confidence * deviation / precision
+	unlimited := root * root
 	return max(math.Ceil(unlimited/(1+unlimited/group)), leastSample)
 }
