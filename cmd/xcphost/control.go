@@ -23,8 +23,8 @@ func addControlFlags(flags *pflag.FlagSet, s *scheme.Settings) {
 	flags.Var(cli.Value(&s.Period, scheme.ParsePeriod, notation.FormatRTTs(s.Period)), "feedback", "XCP: the `PERIOD` of the receiver's reports, from 0rtt to 2rtt")
 	flags.BoolVar(&s.Frames, "frames", false, "dvrc, sfram, tfrc: send in bursts, as MPEG's I, P and B frames do")
 	flags.Var(cli.Value(&s.History, scheme.ParseHistory, strconv.Itoa(s.History)), "history", "sfram: the `NUMBER` of round trips in its window, w")
-	flags.Var(cli.Value(&s.Recency, scheme.ParseWeight, strconv.Itoa(s.Recency)), "recency", "sfram: the `POWER` by which newer RTTs weigh more, n")
-	flags.Var(cli.Value(&s.Trend, scheme.ParseWeight, strconv.Itoa(s.Trend)), "trend", "sfram: the `WEIGHT` of a trend in the losses, m")
+	flags.Var(cli.Value(&s.Recency, scheme.ParseWeight, strconv.Itoa(s.Recency)), "recency", "sfram: the `POWER` by which newer RTTs weigh more, n, from 0 to 8")
+	flags.Var(cli.Value(&s.Trend, scheme.ParseWeight, strconv.Itoa(s.Trend)), "trend", "sfram: the `WEIGHT` of a trend in the losses, m, from 0 to 8")
 	flags.Var(cli.Value(&s.Rates, parseLayers, ""), "rates", "whalm: the `RATES` that a layer may take (default 100 steps, up to twice the top layer)")
 	flags.Var(cli.Value(&s.GroupSize, scheme.ParseGroupSize, ""), "group-size", "whalm: about what `NUMBER` of receivers to expect at first")
 }

@@ -72,13 +72,15 @@ func summarize(f *sendFlow, start, end unit.Time) sendSummary {
 }
 
 type sendDisplay struct {
-	out    *printer.Printer
-	cc     scheme.Name
-	headed bool
+	out      *printer.Printer
+	cc       scheme.Name
+	headed   bool
+	adaptive bool // its flows have NAEC
 }
 
 func (d *sendDisplay) start(config *SendConfig) {
 	d.out.Text(fmt.Sprintf("Sending to %v with %s control, in packets of %d bytes", config.Peer, config.Settings.CC, config.Settings.Size))
+	d.adaptive = config.Video.NAEC.Mode != ""
 	if clip := config.Video.Clip; clip != nil {
 		d.out.Text(fmt.Sprintf("The video lasts %.1f s, and its layers take %v", clip.Length().Seconds(), strings.ReplaceAll(strings.Trim(fmt.Sprint(config.Settings.Layers), "[]"), "/s ", "/s, ")))
 	}
@@ -95,6 +97,9 @@ func (d *sendDisplay) interval(samples []stats.Sent) {
 			heading += "       Reserved"
 		} else if d.cc.EndToEnd() {
 			heading += "        Allowed"
+		}
+		if d.adaptive {
+			heading += "  NAEC"
 		}
 		d.out.Text(heading)
 		d.headed = true

@@ -215,6 +215,11 @@ func (l *sendLoop) finish() {
 	for _, f := range l.flows {
 		if f.Connected() {
 			summaries = append(summaries, summarize(f, l.Timetable.Start, end))
+			if f.Unconfirmed() {
+				l.Out.Do(func() {
+					l.Log.Warn("the receiver did not answer at the end, so its figures are those of its last report", "flow", f.number)
+				})
+			}
 		}
 	}
 	l.display.summary(summaries)

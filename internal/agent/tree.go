@@ -46,7 +46,7 @@ func openTree(config TreeConfig) (l *treeLoop, err error) {
 	}
 	switch l.socket, err = endpoint.NewJunction(l.Listen); {
 	case errors.Is(err, unix.EADDRINUSE):
-		return nil, fmt.Errorf("UDP port %d is in use: stop the sender or relay that has it, or choose another port", l.Listen.Port)
+		return nil, fmt.Errorf("UDP port %d is in use: stop the sender or relay that has it, or choose another port or address, for a relay with --listen", l.Listen.Port)
 	case errors.Is(err, unix.EADDRNOTAVAIL):
 		return nil, fmt.Errorf(`%v is not an address of this host: multicast waits here for "xcphost join"`, l.Listen.IP)
 	}
@@ -107,6 +107,8 @@ func Relay(ctx context.Context, config TreeConfig) error {
 	defer l.socket.Close()
 	if own := l.socket.Local(); own.Addr().Is4() && !l.Parent.Addr().Is4() {
 		return fmt.Errorf("a relay on %v cannot reach %v: listen on both families, or on IPv6", own, l.Parent)
+	} else if own == l.Parent || own.Port() == l.Parent.Port() && own.Addr().IsUnspecified() && l.Parent.Addr().IsLoopback() {
+		return fmt.Errorf("%v is this relay itself: start the sender there, and give the relay another port with --listen", l.Parent)
 	}
 	relay, meter := multicast.NewRelay(l.clock.Now(), l.socket, l.Parent, endpoint.Secret(), endpoint.Nonce()), stats.RelayMeter{Since: l.Start}
 	l.Out.Text(fmt.Sprintf("Relaying from %v to all that join %v\n%s", l.Parent, l.socket.Local(), relayHeading))

@@ -52,13 +52,19 @@ func (l *recvLoop) openVideo() (err error) {
 // sink returns what takes a flow's payloads. Filler costs it one comparison each.
 func (l *recvLoop) sink(f *recvFlow) func(unit.Time, []byte) {
 	return func(now unit.Time, payload []byte) {
-		if f.frames == nil && (video.IsVideo(payload) || naec.IsPayload(payload)) && l.video.open < maxVideos {
+		if f.frames == nil && (video.IsVideo(payload) || naec.IsPayload(payload)) && l.roomForVideo() {
 			l.startVideo(f, naec.IsPayload(payload))
 		}
 		if f.frames != nil {
 			f.frames.Take(now, payload)
 		}
 	}
+}
+
+// roomForVideo also counts the files that have ended, and still wait for a disk or a reader.
+func (l *recvLoop) roomForVideo() bool {
+	l.reapFiles(0)
+	return l.video.open+len(l.video.closing) < maxVideos
 }
 
 func (l *recvLoop) startVideo(f *recvFlow, adaptive bool) {
@@ -110,9 +116,13 @@ func (l *recvLoop) endVideo(f *recvFlow) {
 	if f.frames.End(); l.video.onAir == f {
 		l.video.onAir = nil
 	}
-	if f.judge != nil && f.judge.Err() != nil {
-		number, cause := f.number, f.judge.Err()
+	if number := f.number; f.judge != nil && f.judge.Err() != nil {
+		cause := f.judge.Err()
 		l.Out.Do(func() { l.Log.Error("this flow's PSNR was not measured to its end", "flow", number, "cause", cause) })
+	} else if l.Reference != nil && f.frames.Counts().Pictures == 0 {
+		l.Out.Do(func() {
+			l.Log.Warn("this flow has no PSNR, since no picture came from a sender's --y4m", "flow", number)
+		})
 	}
 	if l.video.open--; f.file != nil {
 		l.video.closing = append(l.video.closing, f.file.Close())

@@ -53,7 +53,7 @@ func TestClaimsFailWithoutXCP(t *testing.T) {
 func TestFindingsAreMeansOfTheRunsThatAreThere(t *testing.T) {
 	run := func(cc string, goodput stats.Bps, spared int64, unreliable bool) *result.Result {
 		return &result.Result{
-			Name: "dvrc-e0", Settings: []scenario.Setting{{Name: "cc", Value: cc}}, Unreliable: unreliable,
+			Name: "dvrc-e0", Mode: result.Namespaces, Settings: []scenario.Setting{{Name: "cc", Value: cc}}, Unreliable: unreliable,
 			Flows:  []result.Flow{{Group: "video", LossEvents: 10, Spared: spared}},
 			Groups: []result.Group{{Name: "video", Quality: result.Quality{Goodput: goodput}}},
 		}
@@ -66,7 +66,8 @@ func TestFindingsAreMeansOfTheRunsThatAreThere(t *testing.T) {
 	if want := []string{"0.65 true false 1/2", "400.00 false true 1/2", "2.00 true true 1/2"}; !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
-	if found := EndToEnd(runs[:2]); len(found) != 2 {
-		t.Errorf("without the baseline: %+v", found)
+	runs[0].Flows[0].LossEvents, runs[0].Flows[0].Spared, runs[2].Mode = 0, 0, result.Simulated
+	if found := EndToEnd(runs); len(found) != 2 || found[0].Holds() {
+		t.Errorf("with a figure missing, and the baseline in another mode: %+v", found)
 	}
 }

@@ -21,7 +21,7 @@ func dvrcE0(f *findings) {
 		return float64(f.Spared) / float64(f.LossEvents)
 	}), 0.7, inf)
 	f.report("goodput in kbit/s", of("video", goodput))
-	f.want("of that when always halving", f.against("cc=dvrc-aimd", of("video", goodput)), 1, inf)
+	f.compare("of that when always halving", "cc=dvrc-aimd", of("video", goodput), 1, inf)
 }
 
 func dvrcE1(f *findings) {
@@ -53,7 +53,7 @@ func dvrcE2(f *findings) {
 
 func dvrcE3(f *findings) {
 	f.at("cc=dvrc reverse=10")
-	f.want("goodput, of that without reverse flows", f.against("cc=dvrc reverse=0", of("video", goodput)), 0.8, inf)
+	f.compare("goodput, of that without reverse flows", "cc=dvrc reverse=0", of("video", goodput), 0.8, inf)
 	f.want("Jain's index", of("video", jain), 0.9, inf)
 }
 
@@ -72,7 +72,7 @@ func sframS1(f *findings) {
 	for _, weights := range []string{"weighted", "unweighted"} {
 		f.at("weights=%s history=50", weights)
 		f.want("CoV of the allowed rate", of("video", allowedCoV), -inf, 0.25)
-		f.want("of that at w = 6", f.against("history=6 weights="+weights, of("video", allowedCoV)), -inf, 0.6)
+		f.compare("of that at w = 6", "history=6 weights="+weights, of("video", allowedCoV), -inf, 0.6)
 	}
 }
 
@@ -97,7 +97,7 @@ func sframS2(f *findings) {
 	for _, queue := range []string{"red", "droptail"} {
 		f.at("queue=%s weights=weighted", queue)
 		f.want("seconds to yield", yielding, -inf, 12)
-		f.want("of those unweighted", f.against("weights=unweighted queue="+queue, yielding), -inf, 1)
+		f.compare("of those unweighted", "weights=unweighted queue="+queue, yielding, -inf, 1)
 	}
 }
 
@@ -108,7 +108,7 @@ func sframS3(f *findings) {
 				f.at("limit=%s each=%d queue=%s", limit, each, queue)
 				f.want("throughput, of TCP's", over(of("video", kbit), of("tcp", kbit)), only(each <= 20, 0.5, -inf), only(each <= 20, 2, inf))
 			}
-			f.want("drops, of those of droptail", f.against(fmt.Sprintf("limit=%s each=%d queue=droptail", limit, each), steadyDrops), -inf, 1)
+			f.compare("drops, of those of droptail", fmt.Sprintf("limit=%s each=%d queue=droptail", limit, each), steadyDrops, -inf, 1)
 		}
 	}
 }
@@ -120,7 +120,7 @@ func sframS4(f *findings) {
 		f.report("its PSNR", of("encoder", psnr))
 		f.report("the CoV of its target", of("encoder", allowedCoV))
 	}
-	f.want("of that at w = 6", f.against("history=6", of("encoder", allowedCoV)), -inf, 1)
+	f.compare("of that at w = 6", "history=6", of("encoder", allowedCoV), -inf, 1)
 }
 
 // inMode is the part of some spans of time, as pairs of seconds, that adaptive NAEC spent in a mode.
@@ -199,9 +199,9 @@ func whalmLANs(f *findings) {
 		f.report("wireless kbit/s", of("radio", kbit))
 		f.report("wired kbit/s", of("wired", kbit))
 	}
-	f.want("accuracy, of HALM's", f.against("cc=halm", accuracy), 1, inf)
-	f.want("wireless throughput, of HALM's", f.against("cc=halm", of("radio", kbit)), 1.2, inf)
-	f.want("wired throughput, of HALM's", f.against("cc=halm", of("wired", kbit)), 0.8, inf)
+	f.compare("accuracy, of HALM's", "cc=halm", accuracy, 1, inf)
+	f.compare("wireless throughput, of HALM's", "cc=halm", of("radio", kbit), 1.2, inf)
+	f.compare("wired throughput, of HALM's", "cc=halm", of("wired", kbit), 0.8, inf)
 	f.want("wireless CoV, of TCP's", over(of("radio", cov), tcpOf(1, cov)), -inf, 1)
 	f.want("wired CoV, of TCP's", over(of("wired", cov), tcpOf(4, cov)), -inf, 1)
 	f.want("wireless throughput, of TCP's", over(of("radio", kbit), tcpOf(1, kbit)), 1, inf)

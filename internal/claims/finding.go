@@ -14,6 +14,7 @@ import (
 // claims. A figure that is only reported has infinite ones.
 type Finding struct {
 	Scenario, Settings, What string
+	Mode                     result.Mode
 	Value, Least, Most       float64
 	Runs, Unreliable         int
 }
@@ -30,8 +31,10 @@ var inf = math.Inf(1)
 func EndToEnd(results []*result.Result) []Finding {
 	var f findings
 	for _, name := range slices.Sorted(maps.Keys(experiments)) {
-		f.all = slices.DeleteFunc(slices.Clone(results), func(r *result.Result) bool { return r.Name != name })
-		experiments[name](&f)
+		for _, mode := range []result.Mode{result.Simulated, result.Namespaces} {
+			f.all = slices.DeleteFunc(slices.Clone(results), func(r *result.Result) bool { return r.Name != name || r.Mode != mode })
+			experiments[name](&f)
+		}
 	}
 	return f.found
 }
@@ -47,18 +50,24 @@ func (f *findings) at(format string, args ...any) { f.settings = fmt.Sprintf(for
 // want adds a figure of the point in hand.
 func (f *findings) want(what string, fig figure, least, most float64) {
 	some := f.all.with(f.settings)
-	if value := some.mean(fig); !math.IsNaN(value) {
-		unreliable := slices.DeleteFunc(slices.Clone(some), func(r *result.Result) bool { return !r.Unreliable })
-		f.found = append(f.found, Finding{some[0].Name, f.settings, what, value, least, most, len(some), len(unreliable)})
+	if len(some) == 0 {
+		return
+	}
+	unreliable := slices.DeleteFunc(slices.Clone(some), func(r *result.Result) bool { return !r.Unreliable })
+	found := Finding{some[0].Name, f.settings, what, some[0].Mode, some.mean(fig), least, most, len(some), len(unreliable)}
+	if found.Bounded() || !math.IsNaN(found.Value) { // a bound is missed by a run that lacks the figure
+		f.found = append(f.found, found)
 	}
 }
 
 func (f *findings) report(what string, fig figure) { f.want(what, fig, -inf, inf) }
 
-// against makes a figure a part of its own mean at another point.
-func (f *findings) against(settings string, fig figure) figure {
-	whole := f.all.with(settings).mean(fig)
-	return func(r *result.Result) float64 { return fig(r) / whole }
+// compare is want, for a figure as a part of its own mean at another point.
+func (f *findings) compare(what, settings string, fig figure, least, most float64) {
+	if others := f.all.with(settings); len(others) > 0 {
+		whole := others.mean(fig)
+		f.want(what, func(r *result.Result) float64 { return fig(r) / whole }, least, most)
+	}
 }
 
 // only returns a bound that applies under a condition, and else none.

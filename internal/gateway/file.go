@@ -63,13 +63,13 @@ type File struct {
 	frames  chan video.Frame
 	waiting atomic.Int64
 	done    chan error
-	behind  bool
+	behind  bool // it waits for a key frame
 }
 
-// NewFile starts a file, which is made at the first frame. If writing fails, it calls
+// NewFile starts a file, which is made at the first key frame. If writing fails, it calls
 // failed at once, on another goroutine.
 func NewFile(path string, failed func(error)) *File {
-	f := &File{frames: make(chan video.Frame, maxWaiting), done: make(chan error, 1)}
+	f := &File{frames: make(chan video.Frame, maxWaiting), done: make(chan error, 1), behind: true}
 	go func() {
 		err := f.run(path)
 		if err != nil {

@@ -26,6 +26,7 @@ type fanout struct {
 	children []child
 	places   map[netip.AddrPort]int
 	atLevel  [whalm.MaxLayers + 1]int // how many children want so many layers
+	overIPv6 int                      // how many are reached by that
 	sweep    unit.Time
 }
 
@@ -63,7 +64,9 @@ func (f *fanout) receive(now unit.Time, peer transport.Peer, h head, body []byte
 			f.remove(place)
 		}
 		f.places[peer.Remote], f.children = len(f.children), append(f.children, child{peer: peer, link: h.link})
-		f.atLevel[0]++
+		if f.atLevel[0]++; !peer.Remote.Addr().Is4() {
+			f.overIPv6++
+		}
 		f.subscribe(now, len(f.children)-1, int(h.layer))
 		f.sweep = min(f.sweep, now.Add(refresh))
 	}
@@ -79,7 +82,9 @@ func (f *fanout) subscribe(now unit.Time, place, level int) {
 
 func (f *fanout) remove(place int) {
 	gone, last := f.children[place], len(f.children)-1
-	f.atLevel[gone.level]--
+	if f.atLevel[gone.level]--; !gone.peer.Remote.Addr().Is4() {
+		f.overIPv6--
+	}
 	f.children[place], f.places[f.children[last].peer.Remote] = f.children[last], place
 	f.children = f.children[:last]
 	delete(f.places, gone.peer.Remote)

@@ -160,6 +160,7 @@ func TestHowAReceiverEnds(t *testing.T) {
 	}{
 		"the session ends":  {5 * time.Second, func(t *tree) { t.sender.Close(t.now) }, nil},
 		"the sender is cut": {5 * time.Second, func(t *tree) { t.down[0] = true }, ErrVanished},
+		"it starts again":   {5 * time.Second, func(t *tree) { t.sender.config.Session++ }, ErrRestarted},
 		"there is none":     {0, func(t *tree) { t.down[0] = true }, ErrNoAnswer},
 	} {
 		tree := newTree()

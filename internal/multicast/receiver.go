@@ -16,9 +16,10 @@ import (
 
 // The ways in which a receiver fails.
 var (
-	ErrNoAnswer = errors.New("no session answered")
-	ErrFull     = errors.New("it has no room for another receiver")
-	ErrVanished = errors.New("the session has fallen silent")
+	ErrNoAnswer  = errors.New("no session answered")
+	ErrFull      = errors.New("it has no room for another receiver")
+	ErrVanished  = errors.New("the session has fallen silent")
+	ErrRestarted = errors.New("the session was cut short, and another has begun: join again")
 )
 
 // A Receiver is a leaf of a tree. At the start of each period it takes the layers that
@@ -83,7 +84,10 @@ func (r *Receiver) Receive(now unit.Time, d *transport.Datagram) {
 		r.joined, r.session, r.estimator = true, word(body, 0), whalm.NewEstimator(r.up.rtt)
 	}
 	switch {
-	case h.kind == end || word(body, 0) != r.session:
+	case word(body, 0) != r.session:
+		r.Close(now)
+		r.err = ErrRestarted
+	case h.kind == end:
 		r.Close(now)
 	case h.kind == data:
 		r.onData(d, h, parsePiece(body))

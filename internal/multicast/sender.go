@@ -180,7 +180,8 @@ func (s *Sender) endPeriod(now unit.Time) {
 }
 
 func (s *Sender) send(now unit.Time, h head, body []byte) {
-	s.free = max(s.free, now.Add(-maxBurst)).Add(s.config.MaxRate.TimeFor(s.config.Envelope + headLen + unit.Bytes(len(body))))
+	envelope := transport.Envelope(s.down.overIPv6 == 0)
+	s.free = max(s.free, now.Add(-maxBurst)).Add(s.config.MaxRate.TimeFor(envelope + headLen + unit.Bytes(len(body))))
 	s.down.spread(h, body)
 }
 

@@ -89,3 +89,28 @@ func TestEncoderFollowsTheRate(t *testing.T) {
 		p.plan.Rate, lowest = 2*p.plan.Rate, quality+1
 	}
 }
+
+func TestEveryPictureOfAClipIsScoredOnce(t *testing.T) {
+	clip := scene(t)
+	clip.Length = 30
+	judge, _ := NewJudge(clip)
+	var shown []int64
+	p := newPath(t, Config{Mode: NACK, Clip: clip}, func(f video.Frame) { shown = append(shown, f.PTS) }, judge)
+	p.plan.Rate = 60 * unit.Kbit
+	p.run(900 * time.Millisecond)
+	p.now = p.now.Add(time.Second) // the sender is held up past the end
+	p.run(time.Second)
+	if p.receiver.End(); !p.Finished() || shown[0] != 0 || shown[len(shown)-1] != 29 || p.receiver.Counts().Pictures != 30 {
+		t.Errorf("it showed %d, of %+v", shown, p.receiver.Counts())
+	}
+}
+
+func TestAJudgeKeepsToTheClock(t *testing.T) {
+	judge, _ := NewJudge(scene(t))
+	for i := range uint32(100) {
+		judge.reach(1000*i, time.Second)
+	}
+	if judge.pictures != maxJump+30 {
+		t.Errorf("it scored %d pictures in a second", judge.pictures)
+	}
+}

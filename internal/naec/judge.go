@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/rplxcp/xcp/internal/video"
 	"github.com/rplxcp/xcp/internal/vpx"
@@ -13,7 +14,8 @@ import (
 const (
 	// bestPSNR is the score, in decibels, of a picture that is all but exact.
 	bestPSNR = 60
-	// maxJump is the most pictures that one frame can make a Judge score.
+	// maxJump is the most pictures that one frame can make a Judge score, and the most by
+	// which it gets ahead of the clock.
 	maxJump = 300
 	grey    = 128
 )
@@ -37,10 +39,11 @@ func NewJudge(source *y4m.Clip) (*Judge, error) {
 	return &Judge{source: source, decoder: decoder, screen: bytes.Repeat([]byte{grey}, source.Width*source.Height), raw: make([]byte, source.Size())}, err
 }
 
-// reach scores the pictures before one.
-func (j *Judge) reach(picture uint32) {
-	if ahead := int32(picture - j.next); ahead > maxJump {
-		j.next = picture - maxJump
+// reach scores the pictures before one, in a flow of some age.
+func (j *Judge) reach(picture uint32, age time.Duration) {
+	most := min(max(j.source.Timebase.Ticks(age)+maxJump-j.pictures, 0), maxJump)
+	if ahead := int32(picture - j.next); int64(ahead) > most {
+		j.next = picture - uint32(most)
 	}
 	for ; int32(picture-j.next) > 0 && j.err == nil; j.next++ {
 		if j.err = j.source.Read(int64(j.next), j.raw); j.err == nil {
@@ -49,12 +52,16 @@ func (j *Judge) reach(picture uint32) {
 	}
 }
 
-func (j *Judge) show(frame *video.Frame) {
+// check stops the Judge if a frame is not of its source's size.
+func (j *Judge) check(frame *video.Frame) {
 	if j.err == nil && frame.Key() {
 		if width, height := frame.Size(); int(width) != j.source.Width || int(height) != j.source.Height {
 			j.err = fmt.Errorf("the video is %dx%d, and the reference %dx%d", width, height, j.source.Width, j.source.Height)
 		}
 	}
+}
+
+func (j *Judge) show(frame *video.Frame) {
 	if j.err == nil {
 		_ = j.decoder.Decode(frame.Data, j.screen) // one that fails leaves the last picture on the screen
 	}

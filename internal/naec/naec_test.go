@@ -100,7 +100,7 @@ func TestEveryModeRecoversAndACKShowsNoDamage(t *testing.T) {
 			p.lose = randomly(rapid.Uint64().Draw(t, "seed"), float64(rapid.IntRange(0, 10).Draw(t, "loss"))/10)
 			p.run(time.Duration(rapid.IntRange(10, 3000).Draw(t, "length")) * ms)
 		}
-		p.plan.Seen.Loss, p.lose = 0.02, randomly(0, 0)
+		p.plan.Seen.Loss, p.lose = rapid.SampledFrom([]float64{0, 0.02}).Draw(t, "seen last"), randomly(0, 0)
 		p.run(3 * time.Second)
 		before := p.receiver.Counts()
 		p.run(time.Second)
@@ -109,6 +109,16 @@ func TestEveryModeRecoversAndACKShowsNoDamage(t *testing.T) {
 			t.Fatalf("from %+v to %+v", before, after)
 		}
 	})
+}
+
+func TestTheFirstFrameShownIsAKeyFrame(t *testing.T) {
+	r := NewReceiver(func(f video.Frame) { t.Errorf("it showed %+v", f) }, nil)
+	filler, real := label{mode: NACK, model: true, step: vpx.Step{Key: true}}, label{mode: NACK, timebase: modelTimebase}
+	r.Take(0, video.AppendPiece([]byte(magic), 0, filler.append(nil), 0, 1))
+	r.Take(0, video.AppendPiece([]byte(magic), 1, append(real.append(nil), 1, 0, 0), 0, 1))
+	if r.End(); r.Counts().Intact != 2 {
+		t.Errorf("got %+v", r.Counts())
+	}
 }
 
 func TestLabelKeepsItsFields(t *testing.T) {

@@ -57,7 +57,7 @@ func (p *planner) next(mode Mode, share float64) vpx.Step {
 		return key
 	case mode == VRC:
 		return threads[p.phase]
-	case mode == Refresh && p.intra+share >= 1:
+	case mode == Refresh && (p.intra+share >= 1 || p.broken && share == 0): // else damage would outlast the loss rate
 		return key
 	case (mode == ACK || p.mode == ACK) && p.buffers[anchor].fate == failed:
 		return key

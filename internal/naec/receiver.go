@@ -23,7 +23,11 @@ type Receiver struct {
 	judge  *Judge
 	counts transport.Playout
 
-	started bool // a key frame has been shown
+	began, now unit.Time // of the first payload, and of the last
+	last       uint32    // the newest picture that was real
+
+	started bool // a key frame has come
+	showing bool // and a real one
 	buffers [vpx.Buffers]held
 	settled uint32
 	intact  uint64 // a bit for each frame, the last lowest
@@ -36,14 +40,15 @@ type held struct {
 
 // NewReceiver returns one that gives real frames to show, which may keep them. judge may be nil.
 func NewReceiver(show func(video.Frame), judge *Judge) *Receiver {
-	r := &Receiver{show: show, judge: judge}
+	r := &Receiver{show: show, judge: judge, began: unit.Never}
 	r.joiner.Done = r.settle
 	return r
 }
 
 // Take takes any payload of the flow.
 func (r *Receiver) Take(now unit.Time, payload []byte) {
-	if IsPayload(payload) {
+	if r.now = now; IsPayload(payload) {
+		r.began = min(r.began, now)
 		r.joiner.Add(now, payload[len(magic):])
 	}
 	r.joiner.Settle(now, reorderWait)
@@ -56,7 +61,9 @@ func (r *Receiver) settle(number uint32, labelled []byte, whole bool) {
 		return
 	}
 	if r.judge != nil && !l.model {
-		r.judge.reach(l.picture)
+		r.last = l.picture
+		r.judge.check(&frame)
+		r.judge.reach(l.picture, r.now.Sub(r.began))
 	}
 	switch intact := l.step.Key || r.buffers[l.step.From] == (held{l.reference, true}); {
 	case intact:
@@ -72,7 +79,7 @@ func (r *Receiver) settle(number uint32, labelled []byte, whole bool) {
 			r.buffers[b] = held{l.picture, r.intact&1 != 0}
 		}
 	}
-	if l.model {
+	if r.showing = r.showing || !l.model && l.step.Key; l.model || !r.showing {
 		return
 	}
 	if r.show(frame); r.judge != nil {
@@ -88,8 +95,12 @@ func (r *Receiver) Reply(now unit.Time) (reply wire.Reply) {
 	return reply
 }
 
-// End settles what waits.
-func (r *Receiver) End() { r.joiner.End() }
+// End settles what waits, and scores the last picture.
+func (r *Receiver) End() {
+	if r.joiner.End(); r.judge != nil && r.showing {
+		r.judge.reach(r.last+1, r.now.Sub(r.began))
+	}
+}
 
 // Counts returns the frames so far.
 func (r *Receiver) Counts() transport.Playout {

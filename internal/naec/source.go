@@ -87,8 +87,14 @@ func (s *Source) Next(now unit.Time, plan *cc.Plan, room []byte) int {
 	for s.picture = max(s.picture, s.timebase.Ticks(now.Sub(s.start))-1); now >= s.pictureDue(); {
 		s.picture++
 	}
+	if c := s.config.Clip; c != nil && !s.config.Loop {
+		s.picture = min(s.picture, int64(c.Length))
+	}
 	earned := float64(plan.Rate) * float64(s.timebase.Duration(1)) / float64(time.Second)
 	s.credit = min(s.credit+earned*float64(s.picture-first), max(savedFrames*earned, earned+packet))
+	if first == 0 {
+		s.credit = max(s.credit, leastFrame*packet) // players take the first frame for time zero
+	}
 	if s.credit >= leastFrame*packet && s.line.Bytes() <= plan.Rate.Over(s.timebase.Duration(savedFrames)) {
 		pieceRoom := len(room) - len(magic) - video.PieceTagLen
 		budget := min(unit.Bytes(s.credit*float64(pieceRoom)/packet)-labelLen, maxBudget)

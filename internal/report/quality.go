@@ -119,8 +119,14 @@ func sessionTable(results []*result.Result) table {
 	t := table{Heading: []string{"Run", "Session", "Receivers", "Estimated", "Period s", "Reports", "Wanted", "Feedback kbit/s", "Fairness index", "Accuracy"}}
 	for i, name := range namesAmong(results) {
 		for _, s := range results[i].Sessions {
+			ofPeriods := func(mean float64, places int) string {
+				if s.Period == 0 { // none has ended
+					return optional(nil, 0)
+				}
+				return optional(&mean, places)
+			}
 			t.Rows = append(t.Rows, []string{
-				name, s.Name, fmt.Sprint(s.Receivers), optional(&s.Group, 0), optional(&s.Period, 1), optional(&s.Reports, 1), optional(&s.Wanted, 1),
+				name, s.Name, fmt.Sprint(s.Receivers), ofPeriods(s.Group, 0), ofPeriods(s.Period, 1), ofPeriods(s.Reports, 1), ofPeriods(s.Wanted, 1),
 				fmt.Sprintf("%.1f", s.Feedback/1e3), optional(&s.Index, 3), optional(&s.Accuracy, 3),
 			})
 		}

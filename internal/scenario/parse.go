@@ -117,7 +117,7 @@ func (r *reader) readSample() {
 // claim reserves a name, which must be unique among those of its kind.
 func (r *reader) claim(at yamlfile.Value, kind, name string) {
 	if r.names[kind+" "+name] {
-		at.Failf("there is already a %s named %q", kind, name)
+		at.Failf("there is already a %s named %q: give this one another name", kind, name)
 	}
 	r.names[kind+" "+name] = true
 }

@@ -99,7 +99,7 @@ func (s *Settings) Check() (key string, err error) {
 	case s.CC != RPL && len(s.Layers) > most:
 		return "layers", fmt.Errorf("%s takes at most %d layers, and there are %d", s.CC, most, len(s.Layers))
 	case s.Layers[0] > s.MaxRate:
-		return "layers", fmt.Errorf("the base layer of %v is above the flow's maximum rate of %v", s.Layers[0], s.MaxRate)
+		return "layers", fmt.Errorf("the base layer of %v is above the flow's maximum rate of %v: give it lower layers", s.Layers[0], s.MaxRate)
 	case s.CC.Multicast() && s.Rates[0] > s.MaxRate:
 		return "rates", fmt.Errorf("the lowest, %v, is above the flow's maximum rate of %v", s.Rates[0], s.MaxRate)
 	}

@@ -65,6 +65,7 @@ func (s *sender) setRates(rates []unit.Rate) {
 	within, _ := slices.BinarySearch(rates, s.config.MaxRate+unit.Bit)
 	s.rates = rates[:max(within, 1)]
 	asked, highest := slices.Clone(s.rates), s.rates[len(s.rates)-1]
+	asked[0] = min(asked[0], s.config.MaxRate) // a live base layer may turn out to be more
 	// To the control, that room is one more layer.
 	if (s.config.FEC || s.live) && highest < s.config.MaxRate {
 		asked = append(asked, min(extraRoom*highest, s.config.MaxRate))

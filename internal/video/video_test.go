@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/rplxcp/xcp/internal/cc"
+	"github.com/rplxcp/xcp/internal/cc/dvrc"
 	"github.com/rplxcp/xcp/internal/proptest"
 	"github.com/rplxcp/xcp/internal/transport"
 	"github.com/rplxcp/xcp/unit"
@@ -216,6 +217,15 @@ func TestAFlowThatCannotSendHoldsLittle(t *testing.T) {
 	}
 	if waiting := relay.line.Bytes(); waiting > firstRate.Over(1600*time.Millisecond) {
 		t.Errorf("%d bytes wait", waiting)
+	}
+}
+
+func TestALiveBaseLayerIsHeldToTheMaximumRate(t *testing.T) {
+	limited := config
+	limited.MaxRate, limited.NewControl = 200*unit.Kbit, func(layers []unit.Rate) cc.Layered { return dvrc.NewSender(layers, false) }
+	relay := NewRelay(false, limited)
+	if relay.setRates([]unit.Rate{2 * unit.Mbit}); relay.Control().Plan(cc.Path{}).Rate != limited.MaxRate {
+		t.Errorf("got %+v", relay.Control().Plan(cc.Path{}))
 	}
 }
 

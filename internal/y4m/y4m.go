@@ -43,6 +43,8 @@ func (c *Clip) Read(n int64, into []byte) error { return c.read(int(n%int64(c.Le
 func Open(path string) (*Clip, error) {
 	if strings.EqualFold(path, SceneName) {
 		return newScene(), nil
+	} else if strings.HasPrefix(strings.ToLower(path), "bundled:") {
+		return nil, fmt.Errorf("the only clip that is bundled is %s", SceneName)
 	}
 	info, err := os.Stat(path)
 	if err != nil {
@@ -90,7 +92,7 @@ func Parse(file io.ReaderAt, length int64) (*Clip, error) {
 	}
 	c.read = func(n int, into []byte) error {
 		if got, err := file.ReadAt(into, offsets[n]); got < len(into) {
-			return fmt.Errorf("reading picture %d: %w", n+1, err)
+			return fmt.Errorf("reading picture %d of the Y4M file: %w", n+1, err)
 		}
 		return nil
 	}

@@ -41,7 +41,7 @@ func main() {
 		case f.Bounded():
 			verdict = "holds"
 		}
-		fmt.Printf("%-5s %s %s: %s: %.4g (%s)\n", verdict, f.Scenario, f.Settings, f.What, f.Value, remarks(&f))
+		fmt.Printf("%-5s %s %s (%s): %s: %.4g (%s)\n", verdict, f.Scenario, f.Settings, f.Mode, f.What, f.Value, remarks(&f))
 	}
 	os.Exit(status)
 }

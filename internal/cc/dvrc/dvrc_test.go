@@ -66,7 +66,7 @@ func (f *flow) want(t *testing.T, rate unit.Rate, level byte) {
 }
 
 func TestAddsAPacketEachRTTUpToTheTopLayer(t *testing.T) {
-	f := newFlow(400*kbit)
+	f := newFlow(400 * kbit)
 	for _, step := range []struct {
 		packets int
 		rate    unit.Rate
@@ -100,7 +100,7 @@ func TestLoss(t *testing.T) {
 }
 
 func TestTheThresholdItselfIsUsual(t *testing.T) {
-	if rule := newFlow(400*kbit).rule; !rule.usual(340*kbit) || rule.usual(340*kbit-unit.Bit) {
+	if rule := newFlow(400 * kbit).rule; !rule.usual(340*kbit) || rule.usual(340*kbit-unit.Bit) {
 		t.Error("the threshold is not at 340 kbit/s")
 	}
 }
@@ -113,7 +113,7 @@ func TestWhatAlwaysHalves(t *testing.T) {
 		"a timeout":      func(f *flow) { f.arrive(160*ms, cc.Packet{SentAfter: 20 * ms}) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			f := newFlow(400*kbit)
+			f := newFlow(400 * kbit)
 			event(f)
 			f.want(t, 200, 2)
 		})
@@ -121,7 +121,7 @@ func TestWhatAlwaysHalves(t *testing.T) {
 }
 
 func TestIdleSenderIsNeitherTimeoutNorCalm(t *testing.T) {
-	f := newFlow(400*kbit)
+	f := newFlow(400 * kbit)
 	f.arrive(5*time.Second, cc.Packet{SentAfter: 5 * time.Second})
 	f.want(t, 400, 4)
 }
