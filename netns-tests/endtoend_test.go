@@ -85,7 +85,7 @@ const twoLANs = `
 duration: 7s
 measure_from: 4s
 links:
-  - {name: trunk, from: s, to: m, rate: 10mbit, delay: 5ms, queue: droptail}
+  - {name: trunk, from: s, to: m, rate: 10mbit, delay: 30ms, queue: droptail}
   - {from: m, to: a, rate: 10mbit, queue: droptail}
 flows:
   - &lan {name: near, cc: whalm, count: 2, from: s, to: m, layers: [100kbit, 200kbit, 400kbit], rates: [100kbit, 200kbit, 400kbit]}
@@ -99,6 +99,7 @@ func TestWHALMPutsOneCopyOnASharedLink(t *testing.T) {
 	r := sh.result("out")
 	for _, f := range r.Flows {
 		within(t, f.Name+"'s kbit/s", float64(f.Rate)/1e3, 150, 420)
+		within(t, "its RTT", float64(f.RTT), 50, 120)
 	}
 	within(t, "the trunk's rate, of one receiver's", r.Links[0].Utilization*10e6/float64(r.Flows[0].Rate), 0.9, 1.5)
 

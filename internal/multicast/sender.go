@@ -97,7 +97,8 @@ func (s *Sender) Receive(now unit.Time, d *transport.Datagram) {
 	}
 	if r, ok := parseReading(body); ok && r.session == s.config.Session && r.period == s.period && r.drawn <= s.planner.Timer.Window {
 		if s.planner.Report(r.rate); len(s.echoes) < maxEchoes {
-			s.echoes = append(s.echoes, heldEcho{echo{receiver: r.receiver, stamp: r.stamp}, d.Arrival})
+			// Not since d.Arrival: on a router, the kernel stamps a packet before an emulator delays it.
+			s.echoes = append(s.echoes, heldEcho{echo{receiver: r.receiver, stamp: r.stamp}, now})
 		}
 	}
 }

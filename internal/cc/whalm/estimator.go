@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// meterWindow is the time over which the receive rate is measured.
-	meterWindow = time.Second
+	// The receive rate is measured over meterWindow, and at first over at least
+	// leastWindow, or two packets that came together would make it vast.
+	meterWindow, leastWindow = time.Second, 250 * time.Millisecond
 	// spikeMemory is how long Spike remembers the range of delays, since clocks drift.
 	spikeMemory = 10 * time.Minute
 )
@@ -20,12 +21,13 @@ const (
 type Estimator struct {
 	CountAll bool // HALM: every loss is congestion
 
-	size    unit.Bytes
-	meter   friendly.Meter
-	spike   spike.Detector
-	history friendly.History
-	exact   friendly.History // of the losses before the last hop
-	spared  int64
+	size        unit.Bytes
+	meter       friendly.Meter
+	first, last unit.Time // of the packets
+	spike       spike.Detector
+	history     friendly.History
+	exact       friendly.History // of the losses before the last hop
+	spared      int64
 
 	// Few receivers have their RTT measured, so each follows it by the one-way delay.
 	rtt      time.Duration
@@ -49,12 +51,12 @@ func NewEstimator(rtt time.Duration) Estimator { return Estimator{rtt: rtt} }
 // OnData takes a packet. Losses count only inside a spike of delay, and marks always.
 func (e *Estimator) OnData(p Packet) {
 	if e.size == 0 {
-		e.rott, e.rottThen = p.ROTT, p.ROTT
+		e.rott, e.rottThen, e.first = p.ROTT, p.ROTT, p.Before
 	}
 	if e.rott += (p.ROTT - e.rott) / 8; !e.measured {
 		e.rottThen = min(e.rottThen, p.ROTT)
 	}
-	e.size = max(e.size, p.Size)
+	e.size, e.last = max(e.size, p.Size), p.Before
 	e.meter.Add(p.Before, p.Size, meterWindow)
 	congested := p.Lost
 	if e.spike.Observe(p.ROTT); p.Lost > 0 && !e.CountAll && !e.spike.Inside() {
@@ -67,10 +69,10 @@ func (e *Estimator) OnData(p Packet) {
 
 func (e *Estimator) record(h *friendly.History, p *Packet, congested int64) {
 	if h.Pass(p.Lost - congested); congested > 0 {
-		h.Lose(friendly.Gap{Lost: congested, After: p.After, Before: p.Before}, e.tcp(), e.meter.Rate(meterWindow))
+		h.Lose(friendly.Gap{Lost: congested, After: p.After, Before: p.Before}, e.tcp(), e.received())
 	}
 	if p.Marked {
-		h.Lose(friendly.Gap{Lost: 1, After: p.Before, Before: p.Before}, e.tcp(), e.meter.Rate(meterWindow))
+		h.Lose(friendly.Gap{Lost: 1, After: p.Before, Before: p.Before}, e.tcp(), e.received())
 	} else {
 		h.Pass(1)
 	}
@@ -95,6 +97,10 @@ func (e *Estimator) RTT() time.Duration {
 	return min(max(e.rtt+e.rott-e.rottThen, cc.MinRTT), cc.MaxRTT)
 }
 
+func (e *Estimator) received() unit.Rate {
+	return e.meter.Rate(meterWindow) * unit.Rate(min(float64(e.last.Sub(e.first))/float64(leastWindow), 1))
+}
+
 func (e *Estimator) tcp() friendly.TCP {
 	rtt := e.RTT()
 	return friendly.TCP{Size: e.size, RTT: rtt, RTO: max(4*rtt, time.Second)}
@@ -109,7 +115,7 @@ func (e *Estimator) Exact(next unit.Rate) unit.Rate { return e.rateBy(&e.exact, 
 
 func (e *Estimator) rateBy(h *friendly.History, next unit.Rate) unit.Rate {
 	if h.Events() == 0 {
-		return max(2*e.meter.Rate(meterWindow), next)
+		return max(2*e.received(), next)
 	}
 	return e.tcp().Rate(h.Rate())
 }

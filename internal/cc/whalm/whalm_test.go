@@ -228,3 +228,11 @@ func TestRTTFollowsTheOneWayDelayBetweenSamples(t *testing.T) {
 	}
 	proptest.Near(t, "the RTT behind a queue", e.RTT(), 140*ms)
 }
+
+func TestTwoPacketsTogetherAreNoRate(t *testing.T) {
+	e := NewEstimator(100 * time.Millisecond)
+	for _, at := range []unit.Time{0, 1000} {
+		e.OnData(Packet{Gap: friendly.Gap{Before: at}, Size: 1000})
+	}
+	proptest.Near(t, "B", e.Expected(0), 2*unit.Bytes(1000).Per(leastWindow))
+}
