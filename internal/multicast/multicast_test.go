@@ -33,6 +33,7 @@ type tree struct {
 	ring       [256]transit
 	first, end int
 	down       [4]bool
+	noTerms    bool          // control messages are lost
 	bytesTo    [5]unit.Bytes // of IP packets. The last is a stranger
 	datagram   transport.Datagram
 }
@@ -80,7 +81,8 @@ func newTree() *tree {
 }
 
 func (t *tree) deliver(from, to int, datagram []byte) {
-	if t.datagram.Remote, t.datagram.Data, t.datagram.Arrival = address(from), datagram, t.now; !t.down[to] {
+	h, _, _ := parseHead(datagram)
+	if t.datagram.Remote, t.datagram.Data, t.datagram.Arrival = address(from), datagram, t.now; !t.down[to] && (h.kind != control || !t.noTerms) {
 		t.nodes[to].Receive(t.now, &t.datagram)
 		t.nodes[to].Step(t.now)
 	}
@@ -135,6 +137,20 @@ func TestALinkHasOneCopyAndPacketsAllocateNothing(t *testing.T) {
 	tree.run(tree.sender.began.Add(whalm.MinPeriod).Sub(tree.now)) // planning the next period may allocate
 	if n := testing.AllocsPerRun(1, func() { tree.run(whalm.MinPeriod / 3) }); n != 0 {
 		t.Errorf("%g allocations", n)
+	}
+}
+
+func TestEachReceiverIsCountedOnceThoughTermsAreLost(t *testing.T) {
+	for lost := range time.Duration(controlsPerPeriod + 1) {
+		tree := newTree()
+		tree.run(3*whalm.MinPeriod - time.Millisecond)
+		tree.noTerms = true
+		tree.run(lost * whalm.MinPeriod / controlsPerPeriod)
+		tree.noTerms = false
+		tree.run(unit.Time(4*whalm.MinPeriod + time.Millisecond).Sub(tree.now))
+		if group := tree.sender.Stats().Group; group != 2 {
+			t.Errorf("with %d lost the estimate is %g", int(lost), group)
+		}
 	}
 }
 

@@ -34,8 +34,14 @@ type Receiver struct {
 	session          uint32
 	terms            terms // count is zero until some have come
 	subscribed       unit.Rate
-	drawn            time.Duration
-	reportDue        unit.Time
+
+	drawn      time.Duration
+	drawnUnder uint32 // the period whose timer that was by
+	reportDue  unit.Time
+	// At overdue, half of the next period has passed without its terms. The receiver then
+	// draws for it by the last that it had, or a full link would hide all who are behind it.
+	overdue   unit.Time
+	drewAhead bool
 
 	estimator whalm.Estimator
 	layers    [whalm.MaxLayers]series
@@ -66,7 +72,7 @@ func (s *series) add(now unit.Time, sequence uint32) friendly.Gap {
 
 // NewReceiver returns one that joins through a parent for some time. nonce must be random.
 func NewReceiver(start, stop unit.Time, out Outlet, parent netip.AddrPort, nonce wire.ID) *Receiver {
-	r := &Receiver{up: newUplink(start, out, parent, nonce), stop: stop, random: rand.New(rand.NewPCG(uint64(nonce), 0)), reportDue: unit.Never}
+	r := &Receiver{up: newUplink(start, out, parent, nonce), stop: stop, random: rand.New(rand.NewPCG(uint64(nonce), 0)), reportDue: unit.Never, overdue: unit.Never}
 	r.up.level = 1
 	return r
 }
@@ -129,14 +135,18 @@ func (r *Receiver) onControl(now unit.Time, body []byte) {
 		}
 	}
 	if r.terms.count == 0 || int32(t.period-r.terms.period) > 0 {
+		drew := r.drewAhead && t.period == r.terms.period+1
 		r.terms, r.estimator.CountAll = t, t.countAll
-		r.beginPeriod(now)
+		r.overdue, r.drewAhead = now.Add(t.timer.Period+t.timer.Window-t.elapsed), false
+		r.estimator.OnPeriod(t.timer.Period)
+		if r.subscribe(now); !drew {
+			r.draw(now, t.elapsed)
+		}
 	}
 }
 
-func (r *Receiver) beginPeriod(now unit.Time) {
+func (r *Receiver) subscribe(now unit.Time) {
 	t := &r.terms
-	r.estimator.OnPeriod(t.timer.Period)
 	level := max(whalm.Level(t.layers[:t.count], r.expected()), 1)
 	if level != r.up.level {
 		clear(r.layers[level:]) // or joining one again would look like a gap
@@ -144,10 +154,14 @@ func (r *Receiver) beginPeriod(now unit.Time) {
 		r.stats.Member.LayerChanges++
 	}
 	r.up.want(now, level)
-	r.subscribed, r.drawn, r.reportDue = t.layers[level-1], t.timer.Draw(r.random.Float64()), unit.Never
-	// One that hears of the period late reports late, or loss would shrink the estimate of the group.
-	if r.drawn <= t.timer.Window {
-		r.reportDue = now.Add(r.drawn - t.elapsed)
+	r.subscribed = t.layers[level-1]
+}
+
+// draw sets the timer of a period that began some time ago. If that has run out it reports at once.
+func (r *Receiver) draw(now unit.Time, elapsed time.Duration) {
+	r.drawn, r.drawnUnder, r.reportDue = r.terms.timer.Draw(r.random.Float64()), r.terms.period, unit.Never
+	if r.drawn <= r.terms.timer.Window {
+		r.reportDue = now.Add(r.drawn - elapsed)
 	}
 }
 
@@ -172,9 +186,14 @@ func (r *Receiver) Step(now unit.Time) {
 	case silent:
 		r.finished, r.err = true, ErrVanished
 	default:
+		if now >= r.overdue {
+			r.overdue, r.drewAhead = unit.Never, true
+			r.subscribe(now)
+			r.draw(now, r.terms.timer.Window/2)
+		}
 		if r.up.step(now); now >= r.reportDue {
 			r.reportDue = unit.Never
-			r.up.send(reading{r.session, r.terms.period, r.id(), wire.StampOf(now), r.drawn, r.expected()}.append(r.up.begin(report)))
+			r.up.send(reading{r.session, r.drawnUnder, r.id(), wire.StampOf(now), r.drawn, r.expected()}.append(r.up.begin(report)))
 		}
 	}
 }
@@ -184,7 +203,7 @@ func (r *Receiver) Deadline() unit.Time {
 	if r.finished {
 		return unit.Never
 	}
-	return min(r.up.deadline(), r.reportDue, r.stop)
+	return min(r.up.deadline(), r.reportDue, r.overdue, r.stop)
 }
 
 // Close leaves the session.

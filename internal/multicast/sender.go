@@ -95,8 +95,8 @@ func (s *Sender) Receive(now unit.Time, d *transport.Datagram) {
 	if !ok || s.closed || !s.down.receive(now, d.Peer, h, body, 0) {
 		return
 	}
-	if r, ok := parseReading(body); ok && r.session == s.config.Session && r.period == s.period && r.drawn <= s.planner.Timer.Window {
-		if s.planner.Report(r.rate); len(s.echoes) < maxEchoes {
+	if r, ok := parseReading(body); ok && r.session == s.config.Session && s.period-r.period <= 1 {
+		if s.planner.Report(r.rate, r.drawn, r.period != s.period) && len(s.echoes) < maxEchoes {
 			// Not since d.Arrival: on a router, the kernel stamps a packet before an emulator delays it.
 			s.echoes = append(s.echoes, heldEcho{echo{receiver: r.receiver, stamp: r.stamp}, now})
 		}

@@ -42,6 +42,8 @@ type Config struct {
 type Planner struct {
 	config  Config
 	reports *Reports
+	earlier Timer   // of the period before
+	counted float64 // the receivers that this period's reports stand for
 
 	Layers []unit.Rate
 	Timer  Timer
@@ -56,9 +58,20 @@ func NewPlanner(config Config) *Planner {
 	return p
 }
 
-// Report takes a receiver's rate, which is not negative.
-func (p *Planner) Report(rate unit.Rate) {
+// Report takes a receiver's rate, which is not negative, if the time that it drew is in the
+// window. One that is late is of the period before. It counts too, or the receivers behind a
+// full link, who most need to be heard, would be the ones left out.
+func (p *Planner) Report(rate unit.Rate, drawn time.Duration, late bool) (taken bool) {
+	timer := p.Timer
+	if late {
+		timer = p.earlier
+	}
+	if timer.Period == 0 || drawn > timer.Window {
+		return false
+	}
 	p.reports.Add(min(rate, p.config.Rates[len(p.config.Rates)-1]))
+	p.counted += 1 / timer.sampled() // eq. 10, with m = 0
+	return true
 }
 
 // EndPeriod starts the next, and returns how many reports the last brought.
@@ -68,10 +81,11 @@ func (p *Planner) EndPeriod() (reports int) {
 		p.Group = max(p.Group/2, 1)
 	} else {
 		p.Layers = p.reports.Best(len(p.config.Layers))
-		p.Group = min(float64(reports)/p.Timer.sampled(), MaxGroup) // eq. 10, with m = 0
+		p.Group = min(p.counted, MaxGroup)
 		_, deviation = p.reports.Indices(p.Layers)
 	}
 	p.reports.Reset()
+	p.earlier, p.counted = p.Timer, 0
 	p.aim(deviation)
 	return reports
 }

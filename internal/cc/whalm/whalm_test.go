@@ -123,7 +123,7 @@ func TestTimer(t *testing.T) {
 	}
 	p := NewPlanner(Config{Layers: hundreds[:1], Rates: hundreds})
 	for p.Timer = timer; p.reports.count < 50; {
-		p.Report(500)
+		p.Report(500, 0, false)
 	}
 	p.EndPeriod()
 	proptest.Near(t, "N from 50 reports", p.Group, 1000)
@@ -163,7 +163,7 @@ func TestFeedbackScales(t *testing.T) {
 		for period := -1; period < periods; period++ {
 			for i := range group {
 				if p.Timer.Draw(random.Float64()) <= p.Timer.Window {
-					p.Report(unit.Rate(50 + i%100*10))
+					p.Report(unit.Rate(50+i%100*10), 0, false)
 				}
 			}
 			if asked, got := p.Wanted, p.EndPeriod(); period >= 0 {
@@ -235,4 +235,16 @@ func TestTwoPacketsTogetherAreNoRate(t *testing.T) {
 		e.OnData(Packet{Gap: friendly.Gap{Before: at}, Size: 1000})
 	}
 	proptest.Near(t, "B", e.Expected(0), 2*unit.Bytes(1000).Per(leastWindow))
+}
+
+func TestALateReportCountsByItsOwnPeriodsTimer(t *testing.T) {
+	p := NewPlanner(Config{Layers: []unit.Rate{1}, Rates: []unit.Rate{1}, Group: 3000})
+	if p.Report(1, 0, true) || p.Report(1, MinPeriod, false) {
+		t.Error("it took a report from before the first period, or from outside the window")
+	}
+	p.EndPeriod() // with none, so the group is halved
+	p.Report(1, 0, true)
+	p.Report(1, 0, false)
+	p.EndPeriod()
+	proptest.Near(t, "N", p.Group, 3000/leastSample+1500/leastSample)
 }
