@@ -29,6 +29,10 @@ linters:
       # Closing what was only read, or a socket, cannot lose data.
       - linters: [errcheck]
         source: ^\s*(defer|t\.Cleanup\(func\(\) \{) \S+\.Close\(
+      # cgo writes 0 == 0 into each call that passes a pointer.
+      - linters: [gocritic]
+        path: internal/vpx/libvpx\.go
+        text: dupSubExpr
 formatters:
   enable:
     - gofmt

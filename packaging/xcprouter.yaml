@@ -10,5 +10,6 @@ interfaces:
     rate: 100mbit        # at or just below that link's real rate
     overhead: ethernet   # or the bytes that it adds to each IP packet
     # trust: [10.0.0.0/8, "2001:db8::/32"]   # whose headers count; the default is all
+    # queue: maxmin                          # faster and fairer than xcp, and demotes cheats
     # dataplane: nfqueue                     # or tun, or ebpf
     # limit: 150p                            # the default holds 100 ms
