@@ -136,10 +136,10 @@ func TestRouterOutlivesAFirewallReload(t *testing.T) {
 			}
 			tool(t, node, reload)
 			await(t, line, "the queue to empty", func(s *router.Status) bool { return s.Total.QueuePackets.Max > 10 && s.Recent.QueuePackets.Max < 2 })
+			if dataplane == "--dataplane nfqueue" && reload == "nft flush ruleset" {
+				program.logs("put back the router's rule") // or a second of probes would add up
+			}
 			p.awaitFeedback()
-		}
-		if dataplane == "--dataplane nfqueue" {
-			program.logs("put back the router's rule")
 		}
 		total := summary[stats.Port](program.stop())
 		// By their bytes, beside which the probes count for little.
