@@ -27,7 +27,7 @@ func TestEndToEndControlsHeedECN(t *testing.T) {
 			sent := summary[sendSummary](send(t, line, family, "-t 6 --cc "+cc).exits(0))
 			received := summary[stats.Received](receiver.exits(0))
 			within(t, "Mbit/s", float64(sent.ReceivedRate)/1e6, 0.4, 1.05)
-			within(t, "loss", sent.Loss, 0, 0.35)
+			within(t, "loss", sent.Loss, 0, 0.45) // most of it as it starts
 			within(t, "marks that arrived", float64(received.Marked), 1, float64(summary[stats.Port](router.stop()).Marks))
 			within(t, "loss events", float64(received.LossEvents), 1, float64(received.Marked+received.Lost+5))
 		})

@@ -74,5 +74,6 @@ func TestWHALMsFeedbackScalesToTenThousandReceivers(t *testing.T) {
 	within(t, "receivers", int64(session.Receivers), 10_000, 10_000)
 	within(t, "their estimate", session.Group, 9000, 11_000)
 	within(t, "the reports, of those wanted", session.Reports/session.Wanted, 0.8, 1.2)
-	within(t, "their rate, of the budget", session.Feedback/20e3, 0.8, 1.2)
+	// A period is at least 2 s, so a small sample of 64-byte reports cannot use the whole budget.
+	within(t, "their rate, of the budget", float64(session.Feedback)/min(20e3, session.Wanted*64*8/2), 0.8, 1.2)
 }
